@@ -1,0 +1,103 @@
+"""The package's error and warning, and the helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class CanCorrError(ValueError):
+    """The input or the request cannot be used. The message gives the cause and the remedy."""
+
+
+class CanCorrWarning(UserWarning):
+    """The result is right, but something about it needs the reader's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a `CanCorrWarning` that points at the caller's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CanCorrWarning, stacklevel=level)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
+            f'In pycancor\'s source folder, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def check_option(name: str, value: Any, options: Collection[str | None]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not isinstance(value, str | None) or value not in options:
+        raise CanCorrError(
+            f"`{name}` cannot be {value!r}. Choose {listing(options, 'or', len(options))}."
+        )
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Refuse anything but True and False: a string such as 'no' would count as true."""
+    if not isinstance(value, bool) and getattr(getattr(value, "dtype", None), "kind", "") != "b":
+        raise CanCorrError(f"`{name}` cannot be {value!r}. Choose True or False.")
+    return bool(value)
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Refuse anything but a whole number from `low` to `high`."""
+    whole = isinstance(value, int | numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < low or (high is not None and value > high):
+        span = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise CanCorrError(f"`{name}` cannot be {value!r}. Give a whole number {span}.")
+    return int(value)
+
+
+def check_fraction(name: str, value: Any) -> float:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not isinstance(value, float | numbers.Real) or not 0 < float(value) < 1:
+        raise CanCorrError(f"`{name}` cannot be {value!r}. Give a number between 0 and 1.")
+    return float(value)
+
+
+def quote(value: Any) -> str:
+    """A label or cell as it appears in a message, without NumPy's type names."""
+    plain = getattr(getattr(value, "dtype", None), "kind", "O") in "biufU"
+    return repr(value.item() if plain else value)
+
+
+def listing(values: Iterable[Any], joiner: str = "and", most: int = 6) -> str:
+    """Quote values as a phrase: 'a', 'b' and 'c'."""
+    items = list(values)
+    words = [quote(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 row', '2 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or else lists the known ones."""
+    names = list(known)
+    folded = {str(each).casefold(): each for each in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {quote(folded[close[0]])}?"
+    return f"Choose from {listing(names, most=12)}."
