@@ -1,0 +1,1 @@
+"""Numerics on plain arrays: NumPy and SciPy only, with no labels and no printing."""

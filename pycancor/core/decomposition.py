@@ -1,0 +1,88 @@
+"""Classical CCA: the principal angles between two spans."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycancor.core.basis import Adjusted, Span
+from pycancor.core.linalg import EPS, Array, norms, svd
+
+_NEAR_ONE = 0.99
+
+
+@dataclass(frozen=True)
+class Side:
+    """One set's share of a solution, with c variates of which the first s are paired.
+
+    Attributes
+    ----------
+    weights : (p, c)
+        Coefficients of the standardised columns.
+    variates : (k, c)
+        ``adjusted.columns @ weights``, each of length 1.
+    span
+        The independent columns, where the method leaves out dependent ones.
+    """
+
+    adjusted: Adjusted
+    weights: Array
+    variates: Array
+    rank: int
+    span: Span | None = None
+
+    def correlate(self, variates: Array) -> Array:
+        """Correlations of the set's columns with `variates`; 0 for a column with no variance."""
+        return self.adjusted.columns.T @ variates
+
+    def times(self, signs: Array) -> Side:
+        """This side with each variate multiplied by its sign."""
+        return replace(self, weights=self.weights * signs, variates=self.variates * signs)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Both sides (X, then Y) and the cosine and sine of each pair's angle."""
+
+    sides: tuple[Side, ...]
+    cor: Array
+    sin: Array
+
+
+def sine(cor: Array) -> Array:
+    """The sine that goes with a cosine."""
+    return np.sqrt((1 - cor) * (1 + cor))
+
+
+def principal_angles(qx: Array, qy: Array) -> tuple[Array, Array, Array, Array]:
+    """Rotations u and v that pair two orthonormal bases, and the pairs' cosines and sines."""
+    cross = qx.T @ qy
+    u, cor, v = svd(cross, full=True)
+    if cor[0] <= _NEAR_ONE:
+        return u, v, cor, sine(cor)
+    # A cosine near 1 holds few digits of its angle and cannot tell close angles apart. The part
+    # of the Y variates that lies outside X has the sines as its singular values, and can.
+    near = np.count_nonzero(cor > _NEAR_ONE)
+    _, sin, turn = svd(qy @ v[:, :near] - qx @ (cross @ v[:, :near]))
+    sin, turn = sin[::-1], turn[:, ::-1]
+    v[:, :near] = v[:, :near] @ (turn * np.where(turn.diagonal() < 0, -1.0, 1.0))
+    cor[:near] = sine(sin)
+    u[:, :near] = cross @ v[:, :near] / cor[:near]
+    return u, v, np.minimum.accumulate(cor), np.concatenate([sin, sine(cor[near:])])
+
+
+def decompose(sets: list[Adjusted], spans: list[Span]) -> Solution:
+    """Solve classical CCA, with the completed bases of both sets."""
+    *turns, cor, sin = principal_angles(spans[0].q, spans[1].q)
+    sides = tuple(
+        Side(each, basis.weights(turn, len(each.sd)), basis.q @ turn, basis.rank, basis)
+        for each, basis, turn in zip(sets, spans, turns, strict=True)
+    )
+    if sin[0] < 1e-6:
+        # A sine no larger than the rounding error of its variates is zero.
+        size = sum(
+            norms(side.weights[:, : len(cor)] / side.adjusted.left[:, None]) for side in sides
+        )
+        sin = np.maximum.accumulate(np.where(sin > 8 * EPS * size, sin, 0.0))
+    return Solution(sides, cor, sin)

@@ -1,0 +1,87 @@
+"""The small summary of the rows from which every fit follows. Two summaries merge into one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from pycancor.core.linalg import EPS, Array, norms, triangle
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A summary of weighted rows with d columns.
+
+    Attributes
+    ----------
+    root : (k, d)
+        ``root.T @ root`` is the covariance matrix, with the total weight as divisor. It has no
+        more rows than the centred data have dimensions, so rounding cannot add to their rank.
+    shift, offset : (d,)
+        The mean is their sum. Kept apart, they hold it to twice the working precision, which
+        data far from zero need.
+    weight
+        The total weight.
+    count, dropped
+        Observations summarised, and rows left out for missing values.
+    head : (h, 2 + d)
+        The weight, count and values of the first rows. R's signs depend on them.
+    """
+
+    root: Array
+    shift: Array
+    offset: Array
+    weight: float
+    count: int
+    dropped: int
+    head: Array
+
+    @classmethod
+    def empty(cls, width: int, dropped: int = 0) -> Factor:
+        """The summary of no rows."""
+        zeros = np.zeros(width)
+        return cls(np.zeros((0, width)), zeros, zeros, 0.0, 0, dropped, np.zeros((0, 2 + width)))
+
+    def merge(self, later: Factor) -> Factor:
+        """The summary of these rows followed by those of `later`."""
+        dropped = self.dropped + later.dropped
+        if not (self.count and later.count):
+            return replace(self if self.count else later, dropped=dropped)
+        weight = self.weight + later.weight
+        first, second = self.weight / weight, later.weight / weight
+        gap = (later.shift - self.shift) + (later.offset - self.offset)
+        # Total covariance = the two within-part covariances + the covariance between the means.
+        root = np.vstack(
+            [sqrt(first) * self.root, sqrt(second) * later.root, sqrt(first * second) * gap]
+        )
+        base, step = (self, second * gap) if first >= second else (later, -first * gap)
+        offset = base.offset + step
+        shift = base.shift + offset
+        width = root.shape[1]
+        return Factor(
+            root=triangle(root) if len(root) > width else root,
+            shift=shift,
+            offset=offset - (shift - base.shift),
+            weight=weight,
+            count=self.count + later.count,
+            dropped=dropped,
+            head=np.vstack([self.head, later.head[: width - len(self.head)]]),
+        )
+
+    def moments(self, away: Array | None = None) -> Array:
+        """A root of the second moments about a point that lies `away` from the mean.
+
+        Columns that vary only in their last bit or two count as constant, and become zero.
+        """
+        varies = norms(self.root) > 2 * EPS * np.abs(self.shift)
+        root = self.root if varies.all() else self.root * varies
+        return root if away is None else np.vstack([root, away])
+
+    def first_rows(self, away: Array | None, most: int) -> Array:
+        """Up to `most` leading rows of the weighted data whose root is ``moments(away)``."""
+        ends = np.cumsum(self.head[:, 1])
+        head = self.head[np.searchsorted(ends, np.arange(min(most, ends[-1])), side="right")]
+        rows = (head[:, 2:] - self.shift) - self.offset
+        return (rows if away is None else rows + away) * np.sqrt(head[:, :1] / self.weight)

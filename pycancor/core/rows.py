@@ -1,0 +1,115 @@
+"""Rows of data, read block by block from wherever their columns are stored."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from pycancor.core.linalg import Array
+
+LARGEST = 1e300
+"""Larger values are refused: sums of them overflow."""
+
+
+class Part(Protocol):
+    """Adjacent columns that give a real 2-D array when their rows are sliced."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+class BadCell(Exception):
+    """A cell is missing, infinite or too large. Whoever knows the labels words the error."""
+
+    def __init__(self, row: int, column: int, value: float) -> None:
+        super().__init__(row, column, value)
+        self.row, self.column, self.value = row, column, value
+
+
+@dataclass(frozen=True)
+class Rows:
+    """An (n, width) table that is never copied whole, with each row's weight and count.
+
+    `weights` and `counts` are single columns. Weights are divided by `weight_unit` as they are
+    read, which keeps their products in range.
+    """
+
+    parts: tuple[Part, ...]
+    n: int
+    width: int
+    drop: bool
+    weights: Part | None = None
+    counts: Part | None = None
+    weight_unit: float = 1.0
+
+    @property
+    def order(self) -> Literal["C", "F"]:
+        """The memory layout that most columns can be copied into without transposing."""
+        by_row = sum(
+            part.shape[1]
+            for part in self.parts
+            if isinstance(part, np.ndarray) and part.shape[1] > 1
+            if abs(part.strides[1]) < abs(part.strides[0])
+        )
+        return "C" if 2 * by_row > self.width else "F"
+
+    def read(self, rows: slice, out: Array) -> Array:
+        """Copy a slice of the rows into `out`."""
+        column = 0
+        for part in self.parts:
+            out[:, column : column + part.shape[1]] = part[rows]
+            column += part.shape[1]
+        return out
+
+    def incomplete(self, values: Array, start: int) -> Array | None:
+        """Positions of the rows to drop from a block that begins at row `start`, if any."""
+        if values.max() <= LARGEST and values.min() >= -LARGEST:  # NaN fails both
+            return None
+        bad = ~(np.abs(values) <= LARGEST)
+        fatal = bad & ~np.isnan(values) if self.drop else bad
+        if fatal.any():
+            row, column = np.argwhere(fatal)[0]
+            raise BadCell(start + int(row), int(column), float(values[row, column]))
+        return np.flatnonzero(bad.any(axis=1))
+
+    def loads(self, rows: slice) -> Array | None:
+        """The weight and the count of each row in a slice, as (rows, 2). None if all are 1."""
+        if self.weights is None and self.counts is None:
+            return None
+        loads = np.ones((len(range(self.n)[rows]), 2), order="F")
+        if self.weights is not None:
+            loads[:, :1] = self.weights[rows]
+            loads[:, 0] /= self.weight_unit
+        if self.counts is not None:
+            loads[:, 1:] = self.counts[rows]
+        return loads
+
+    def blocks(self) -> Iterator[tuple[slice, Array, Array | None]]:
+        """Yield each block's place, its values and the positions of its incomplete rows."""
+        step = max(1, 2**17 // self.width)
+        for start in range(0, self.n, step):
+            stop = min(start + step, self.n)
+            place = slice(start, stop)
+            values = self.read(place, np.empty((stop - start, self.width), order=self.order))
+            yield place, values, self.incomplete(values, start)
+
+    def complete(self) -> Array:
+        """Whether each row is free of missing values."""
+        complete = np.ones(self.n, dtype=bool)
+        for place, _, incomplete in self.blocks():
+            if incomplete is not None:
+                complete[place][incomplete] = False
+        return complete
+
+    def used(self) -> tuple[Array, Array]:
+        """Whether each row enters the fit, and the (weight, count) of those that do."""
+        used, loads = self.complete(), self.loads(slice(None))
+        if loads is None:
+            return used, np.ones((np.count_nonzero(used), 2))
+        used &= loads.all(axis=1)
+        return used, loads[used]

@@ -1,0 +1,64 @@
+"""The two rules that settle the sign of each pair."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pycancor.core.basis import Span
+from pycancor.core.decomposition import Side, Solution
+from pycancor.core.linalg import Array, solve, svd
+
+_TIE = 1e-10
+
+
+def leading_signs(loadings: Array) -> Array:
+    """For each column, the sign of its largest entry; the first wins among near ties."""
+    size = np.abs(loadings)
+    leaders = (size >= size.max(axis=0) - _TIE).argmax(axis=0)
+    return np.copysign(1.0, loadings[leaders, np.arange(len(leaders))])
+
+
+def stabilise(solution: Solution) -> Solution:
+    """Flip pairs so that the variable of either set with the largest loading loads positively."""
+    pairs = len(solution.cor)
+    loadings = [side.correlate(side.variates[:, :pairs]) for side in solution.sides]
+    signs = np.ones(max(side.variates.shape[1] for side in solution.sides))
+    signs[:pairs] = leading_signs(np.concatenate(loadings))
+    sides = tuple(side.times(signs[: side.variates.shape[1]]) for side in solution.sides)
+    return Solution(sides, solution.cor, solution.sin)
+
+
+def stabilise_unpaired(side: Side, pairs: int) -> Side:
+    """Turn the variates past the last pair to the principal axes of their loadings.
+
+    Any rotation of them completes the basis. This one does not depend on order or units.
+    """
+    if side.rank == pairs:
+        return side
+    axes, _, turn = svd(side.correlate(side.variates[:, pairs:]))
+    turn = turn * leading_signs(axes)
+    weights, variates = (
+        np.hstack([each[:, :pairs], each[:, pairs:] @ turn])
+        for each in (side.weights, side.variates)
+    )
+    return replace(side, weights=weights, variates=variates)
+
+
+def as_householder(basis: Span, first_rows: Array) -> Span:
+    """Give a basis the signs that Householder QR of the full data would, as in R.
+
+    Reflection j sends column j to minus the sign of its pivot. Those pivots are also the pivots
+    of an LU factorisation of the orthonormal factor's top block, so the first rows are enough.
+    """
+    rank = basis.rank
+    top = solve(basis.r, first_rows[:rank, basis.kept].T, transpose=True).T
+    signs = np.ones(rank)
+    for j in range(rank):
+        signs[j] = 1.0 if top[j, j] < -1e-14 else -1.0  # zero counts as positive
+        pivot = top[j, j] - signs[j]
+        top[j + 1 :, j + 1 :] -= np.outer(top[j + 1 :, j] / pivot, top[j, j + 1 :])
+    if rank == len(first_rows):  # the data's last row has no reflection
+        signs[-1] = -signs[-1]
+    return Span(basis.kept, basis.q * signs, basis.r * signs[:, None])
