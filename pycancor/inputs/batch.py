@@ -1,0 +1,132 @@
+"""Tables and weights in memory, checked to describe the same rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.factor import Factor
+from pycancor.core.linalg import Array
+from pycancor.core.passes import summarise
+from pycancor.core.rows import LARGEST, BadCell, Rows
+from pycancor.errors import CanCorrError, plural, quote
+from pycancor.inputs.schema import Schema
+from pycancor.inputs.tables import Table, as_table, check_indexes
+
+WEIGHT_ROLES = ("weights", "freq_weights")
+RowMap = Callable[[Array], Array]
+
+
+class UnequalLengths(CanCorrError):
+    """Inputs that should describe the same rows have different numbers of them."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """All the rows of a model, or one chunk or partition of them."""
+
+    tables: tuple[Table, ...]
+    rows: Rows
+    index: pd.Index | None
+    shared: bool
+
+    @classmethod
+    def of(cls, inputs: Mapping[str, Any], drop: bool) -> Batch:
+        """Read each input by its role. Weights are under the roles in `WEIGHT_ROLES`."""
+        read = {role: as_table(data, role) for role, data in inputs.items()}
+        first, *others = read.values()
+        for table in others:
+            if table.n != first.n:
+                raise UnequalLengths(
+                    f"`{first.role}` has {plural(first.n, 'row')} and `{table.role}` has "
+                    f"{table.n:,}. They need the same rows, one for each observation."
+                )
+        index = check_indexes({role: table.index for role, table in read.items()})
+        shared = any(table.shared for table in read.values())
+        weights, counts = (read.pop(role, None) for role in WEIGHT_ROLES)
+        if counts:
+            _largest_weight(counts)
+        tables = tuple(read.values())
+        rows = Rows(
+            parts=tuple(part for table in tables for part in table.parts),
+            n=first.n,
+            width=sum(len(table.names) for table in tables),
+            drop=drop,
+            weights=weights.parts[0] if weights else None,
+            counts=counts.parts[0] if counts else None,
+            weight_unit=(_largest_weight(weights) or 1.0) if weights else 1.0,
+        )
+        return cls(tables, rows, index, shared)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The row labels, or positions where there are none."""
+        return pd.RangeIndex(self.rows.n) if self.index is None else self.index
+
+    @contextmanager
+    def naming_cells(self) -> Iterator[None]:
+        """Turn the numerics' report of a bad cell into an error that names it."""
+        try:
+            yield
+        except BadCell as cell:
+            table, name = [(t, name) for t in self.tables for name in t.names][cell.column]
+            raise bad_cell(table.role, name, table.row(cell.row), cell.value) from None
+
+    def summarise(self, schema: Schema, threaded: bool = True) -> Factor:
+        """The factor of these rows."""
+        with self.naming_cells():
+            return summarise(self.rows, (schema.inputs(side) for side in range(2)), threaded)
+
+    def map(self, function: RowMap, columns: pd.Index, keep_incomplete: bool) -> pd.DataFrame:
+        """Apply `function` block by block. Incomplete rows are left out, or kept as NaN."""
+        out = np.empty((self.rows.n, len(columns)))
+        complete = np.ones(self.rows.n, dtype=bool)
+        with self.naming_cells():
+            for place, values, incomplete in self.rows.blocks():
+                out[place] = function(values)
+                if incomplete is not None:
+                    out[place][incomplete] = np.nan
+                    complete[place][incomplete] = False
+        frame = pd.DataFrame(out, self.labels.copy(), columns, copy=False)
+        return frame if keep_incomplete or complete.all() else frame[complete]
+
+
+def bad_cell(role: str, name: Any, row: str, value: float) -> CanCorrError:
+    """The error for a missing, infinite or overlarge value."""
+    if np.isnan(value):
+        fault = "a missing value (NaN)"
+        remedy = 'Fill it in, or pass missing="drop" to leave out incomplete rows.'
+    elif np.isinf(value):
+        fault = "an infinite value"
+        remedy = 'Correct it, or set it to NaN and pass missing="drop".'
+    else:
+        fault, remedy = f"a value beyond {LARGEST:g}", "Divide the column by a constant."
+    return CanCorrError(f"`{role}` column {quote(name)} has {fault} in {row}. {remedy}")
+
+
+def _largest_weight(table: Table) -> float:
+    """Check a column of weights, in blocks so as to need no memory, and return the largest."""
+    if len(table.names) != 1:
+        raise CanCorrError(
+            f"`{table.role}` has {len(table.names)} columns. Give one number for each row."
+        )
+    largest, step = 0.0, 2**16
+    for start in range(0, table.n, step):
+        block = table.parts[0][start : start + step][:, 0].astype(float, copy=False)
+        sound = (block >= 0) & (block < np.inf)
+        remedy = "Weights must be finite and not negative; 0 leaves a row out."
+        if sound.all() and table.role == "freq_weights":
+            sound = (block == np.floor(block)) & (block <= 2**53)
+            remedy = "Frequencies count rows, so they are whole numbers; otherwise use `weights`."
+        if not sound.all():
+            at = int(sound.argmin())
+            raise CanCorrError(
+                f"`{table.role}` is {block[at]:g} in {table.row(start + at)}. {remedy}"
+            )
+        largest = max(largest, float(block.max()))
+    return largest

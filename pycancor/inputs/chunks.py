@@ -1,0 +1,110 @@
+"""One pass over an iterable of blocks of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import replace
+from typing import Any
+
+from pycancor.core.factor import Factor
+from pycancor.errors import CanCorrError, listing, quote, suggestion
+from pycancor.inputs.batch import WEIGHT_ROLES, Batch
+from pycancor.inputs.schema import Schema
+from pycancor.inputs.source import Options, SummarySource, gather, reserve_factor, weighting
+from pycancor.inputs.tables import column_names, pick_columns
+from pycancor.progress import bar
+
+_KEYS = ("endog", "exog", "partial", *WEIGHT_ROLES)
+
+
+def read_chunks(
+    chunks: Iterable[Any], columns: Mapping[str, Any], options: Options, progress: bool
+) -> SummarySource:
+    """Merge the factors of all chunks. `columns` names each role's columns in whole tables."""
+    if not isinstance(chunks, Iterable) or column_names(chunks) is not None:
+        raise CanCorrError(
+            f"`chunks` must yield blocks of rows, and it is one {type(chunks).__name__}. "
+            "For data in memory, use CanCorr(endog, exog)."
+        )
+    schema: Schema | None = None
+    factor: Factor | None = None
+    total = len(chunks) if isinstance(chunks, Sized) else None
+    with bar(progress, "Reading", total, "chunk") as tick:
+        for position, chunk in enumerate(chunks):
+            try:
+                inputs = _inputs(chunk, columns)
+                if schema is not None:
+                    inputs = _like_first(inputs, schema, options.weighting)
+                batch = Batch.of(inputs, options.drop)
+                if schema is None or factor is None:
+                    schema, factor = Schema.of(batch.tables), Factor.empty(batch.rows.width)
+                    options = replace(options, weighting=weighting(inputs))
+                _check_columns(batch, schema)
+                reserve_factor(len(factor.root) + batch.rows.n, schema.width)
+                factor = factor.merge(batch.summarise(schema))
+            except CanCorrError as error:
+                raise CanCorrError(f"In chunk {position} (counting from 0): {error}") from None
+            tick(1)
+    if schema is None or factor is None:
+        raise CanCorrError(
+            "No rows to fit: `chunks` yielded nothing. An iterator can be read only once, so "
+            "make a new one."
+        )
+    reason = (
+        "a model made by from_chunks keeps no rows. Use `transform` on each chunk, or build it "
+    )
+    return SummarySource(schema, options, factor, reason + "from rows in memory.")
+
+
+def _inputs(chunk: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """One chunk's tables by role."""
+    if any(names is not None for names in columns.values()):
+        present = column_names(chunk)
+        if present is None or columns["endog"] is None or columns["exog"] is None:
+            raise CanCorrError(
+                "Naming columns needs both `endog` and `exog`, and chunks that are tables. "
+                "Otherwise yield dicts, such as {'endog': y, 'exog': x, 'weights': w}."
+            )
+        return {role: _named(chunk, present, names, role) for role, names in columns.items()}
+    if isinstance(chunk, tuple | list) and len(chunk) == 2:
+        return gather(*chunk)
+    if isinstance(chunk, Mapping) and {"endog", "exog"} <= set(chunk) <= set(_KEYS):
+        return gather(**chunk)
+    raise CanCorrError(
+        f"A chunk must be a pair (endog, exog), or a dict with keys among {listing(_KEYS)}. "
+        "If it is one table, name its columns with `endog` and `exog`."
+    )
+
+
+def _named(chunk: Any, present: Sequence[Any], names: Any, role: str) -> Any:
+    wanted = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    known = set(present)
+    for name in wanted:
+        if name not in known:
+            raise CanCorrError(
+                f"`{role}` column {quote(name)} is absent. {suggestion(name, present)}"
+            )
+    return pick_columns(chunk, wanted)
+
+
+def _like_first(inputs: dict[str, Any], schema: Schema, weights: Sequence[str]) -> dict[str, Any]:
+    """Check that a chunk has the first one's parts, and put reordered columns in order."""
+    roles = [*(group.role for group in schema.groups), *weights]
+    if list(inputs) != roles:
+        raise CanCorrError(
+            f"It has {listing(inputs)}, and the first chunk had {listing(roles)}. Make them alike."
+        )
+    for group in schema.groups:
+        given = column_names(inputs[group.role])
+        if given and given != list(group.names) and set(given) == set(group.names):
+            inputs[group.role] = pick_columns(inputs[group.role], group.names)
+    return inputs
+
+
+def _check_columns(batch: Batch, schema: Schema) -> None:
+    for table, group in zip(batch.tables, schema.groups, strict=True):
+        if list(table.names) != list(group.names):
+            raise CanCorrError(
+                f"`{group.role}` has the columns {listing(table.names, most=12)}, and the first "
+                f"chunk had {listing(group.names, most=12)}. Give every chunk the same columns."
+            )

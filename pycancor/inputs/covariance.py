@@ -1,0 +1,133 @@
+"""A covariance or correlation matrix as a source."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.factor import Factor
+from pycancor.core.linalg import EPS, Array, nonzero
+from pycancor.errors import CanCorrError, check_integer, listing, quote, suggestion
+from pycancor.inputs.schema import Schema
+from pycancor.inputs.source import Options, SummarySource
+from pycancor.inputs.tables import Table, as_table, check_unique, default_names
+
+_ROUNDING = 1e-10
+
+
+class CovarianceSource(SummarySource):
+    """A factor made from a matrix, whose count is 0 if the number of observations is unknown."""
+
+    from_matrix = True
+
+    def check(self, factor: Factor) -> None:
+        """The matrix was checked as it was read."""
+
+    @property
+    def nobs(self) -> int | None:
+        return self.factor.count or None
+
+
+def read_covariance(
+    cov: Any, sets: Mapping[str, Any], nobs: Any, options: Options
+) -> SummarySource:
+    """Check the matrix and factor the rows and columns that `sets` names."""
+    count = 0 if nobs is None else check_integer("nobs", nobs, 2)
+    matrix, labels = _square(cov)
+    tables, chosen = [], []
+    for role, wanted in sets.items():
+        at = _positions(wanted, labels, len(matrix), role)
+        names = [labels[j] for j in at] if labels else default_names(role, len(at))
+        check_unique([labels[j] if labels else j for j in at], role)
+        tables.append(Table(role, names, labels is not None, None, (), 0))
+        chosen += at
+    shown = [labels[j] if labels else j for j in chosen]
+    root = _root(_mirrored(matrix)[np.ix_(chosen, chosen)], shown)
+    zeros = np.zeros(len(chosen))
+    factor = Factor(root, zeros, zeros, 1.0, count, 0, np.zeros((0, 2 + len(chosen))))
+    reason = "a model made by from_cov has no rows. Build it from the data instead."
+    return CovarianceSource(Schema.of(tables), options, factor, reason)
+
+
+def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None]:
+    if isinstance(cov, list | tuple) and all(np.ndim(row) == 1 for row in cov):
+        lengths, size = [len(row) for row in cov], len(cov)
+        if lengths == list(range(1, size + 1)):
+            cov = [[*row, *[np.nan] * (size - len(row))] for row in cov]
+        elif lengths == list(range(size, 0, -1)):
+            cov = [[*[np.nan] * (size - len(row)), *row] for row in cov]
+    table = as_table(cov, "cov")
+    if table.n != len(table.names):
+        raise CanCorrError(
+            f"`cov` has {table.n} rows and {len(table.names)} columns. Give a square matrix; "
+            "for rows of data, use CanCorr(endog, exog)."
+        )
+    matrix = table.values()
+    if table.index is not None and not table.index.equals(pd.RangeIndex(table.n)):
+        if set(table.index) != set(table.names):
+            raise CanCorrError(
+                f"`cov` has the rows {listing(table.index)} and the columns "
+                f"{listing(table.names)}. Give them the same labels."
+            )
+        matrix = matrix[table.index.get_indexer(table.names)]
+    return matrix, table.names if table.named else None
+
+
+def _positions(wanted: Any, labels: Sequence[Hashable] | None, size: int, role: str) -> list[int]:
+    items = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    if not items:
+        raise CanCorrError(f"`{role}` is empty. List its labels or positions in `cov`.")
+    known = {label: j for j, label in enumerate(labels or ())}
+    if all(item in known for item in items):
+        return [known[item] for item in items]
+    for item in items:
+        whole = isinstance(item, numbers.Integral) and not isinstance(item, bool)
+        if not (whole and -size <= item < size) and item not in known:
+            hint = suggestion(item, known) if known else f"Give positions from 0 to {size - 1}."
+            raise CanCorrError(f"`{role}` names {quote(item)}, which `cov` does not have. {hint}")
+    return [int(i) % size if isinstance(i, numbers.Integral) else known[i] for i in items]
+
+
+def _mirrored(matrix: Array) -> Array:
+    """The matrix with a blank triangle, of NaN or of zeros, filled in from the other."""
+    for candidate in (matrix, matrix.T):
+        upper = candidate[np.triu_indices(len(matrix), 1)]
+        if np.isnan(upper).all():
+            return np.tril(candidate) + np.tril(candidate, -1).T
+    for candidate in (matrix, matrix.T):
+        if not np.triu(candidate, 1).any():
+            return candidate + np.tril(candidate, -1).T
+    return matrix
+
+
+def _root(cov: Array, names: Sequence[Hashable]) -> Array:
+    def entry(i: int, j: int) -> str:
+        return f"entry ({quote(names[i])}, {quote(names[j])}) is {cov[i, j]:.10g}"
+
+    def refuse(faults: Array, message: str) -> None:
+        if faults.any():
+            i, j = np.argwhere(faults)[0]
+            raise CanCorrError(message.format(entry=entry(i, j), mirror=entry(j, i)))
+
+    refuse(~np.isfinite(cov), "`cov` {entry}. Give every entry of at least one triangle.")
+    refuse(np.diag(cov.diagonal() < 0), "`cov` {entry}, a negative variance. Correct it.")
+    sd = np.sqrt(cov.diagonal())
+    corr = cov / nonzero(sd) / nonzero(sd)[:, None]
+    refuse(
+        np.abs(corr - corr.T) > 1e-8,
+        "`cov` is not symmetric: {entry} but {mirror}. Correct one, or give only one triangle.",
+    )
+    values, vectors = np.linalg.eigh((corr + corr.T) / 2)
+    if values[0] < -_ROUNDING * max(values[-1], 1):
+        leaders = [names[j] for j in np.argsort(-np.abs(vectors[:, 0]))[:3]]
+        raise CanCorrError(
+            f"`cov` is not positive semidefinite, so no data can have it: as correlations it has "
+            f"the eigenvalue {values[0]:.4g}, mostly along {listing(leaders)}. Check those "
+            "entries for typing errors, coarse rounding or pairwise deletion."
+        )
+    real = values > 4 * len(values) * EPS * values[-1]
+    return (vectors[:, real] * np.sqrt(values[real])).T * sd

@@ -1,0 +1,140 @@
+"""Which columns a model has, where they stand in its factor, and how to find them in new data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, listing, plural
+from pycancor.inputs.tables import Table, column_names, pick_columns
+
+Encoder = Callable[[Any], Any]
+COVARIATE_ROLES = ("partial['x']", "partial['y']")
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The columns that came in one argument. `encoder` replays a formula on new data."""
+
+    role: str
+    names: Sequence[Hashable]
+    named: bool
+    place: slice
+    encoder: Encoder | None = None
+
+    def find(self, data: Any) -> Any:
+        """These columns within new data: by name where both have names, else by position."""
+        if self.encoder is not None:
+            return self.encoder(data)
+        width = len(self.names)
+        if isinstance(data, pd.Series):
+            if set(self.names) <= set(data.index[: 100 * width]) and self.named:
+                data = data.to_frame().T  # one row of a frame
+            elif data.name is not None:
+                data = data.to_frame()
+        given = column_names(data)
+        if given is None:
+            one_row = width > 1 and np.ndim(data) == 1 and len(data) == width
+            return np.asanyarray(data)[None] if one_row else data
+        present = set(given)
+        absent = [name for name in self.names if name not in present]
+        if not absent:
+            return data if given == list(self.names) else pick_columns(data, self.names)
+        if not self.named:
+            return data
+        raise absent_columns(self.role, absent, given, self.names)
+
+    def check_width(self, width: int) -> None:
+        """Refuse new data with another number of columns."""
+        if width != len(self.names):
+            raise CanCorrError(
+                f"The new data have {plural(width, 'column')} for `{self.role}`, and the model "
+                f"has {len(self.names)}: {listing(self.names)}. Pass those, in that order."
+            )
+
+
+def absent_columns(
+    role: str, absent: Sequence[Hashable], given: Sequence[Hashable], known: Sequence[Hashable]
+) -> CanCorrError:
+    """The error for new data that lack some of a model's columns."""
+    unknown = [name for name in given if name not in set(known)]
+    extra = f" Not among its columns: {listing(unknown)}." if unknown else ""
+    remedy = ", or pass the covariates as `partial`" if role.startswith("partial") else ""
+    return CanCorrError(
+        f"The new data lack {listing(absent)}, which `{role}` needs.{extra} "
+        f"Add or rename the columns{remedy}."
+    )
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A model's columns, in the factor's order: covariates, X, Y."""
+
+    groups: tuple[Variables, ...]
+
+    @classmethod
+    def of(cls, tables: Sequence[Table], encoders: Mapping[str, Encoder] | None = None) -> Schema:
+        """The schema of tables laid side by side."""
+        groups, start = [], 0
+        for table in tables:
+            place = slice(start, start + len(table.names))
+            encoder = encoders.get(table.role) if encoders else None
+            groups.append(Variables(table.role, table.names, table.named, place, encoder))
+            start = place.stop
+        return cls(tuple(groups))
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return self.groups[-1].place.stop
+
+    @property
+    def sets(self) -> tuple[Variables, ...]:
+        """X, then Y."""
+        return self.groups[-2:]
+
+    @cached_property
+    def covariates(self) -> tuple[Variables | None, ...]:
+        """What is taken out of X, and of Y."""
+        by_role = {group.role: group for group in self.groups}
+        return tuple(by_role.get(role, by_role.get("partial")) for role in COVARIATE_ROLES)
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether the sets have different covariates, as in part and bipartial CCA."""
+        return self.covariates[0] is not self.covariates[1]
+
+    def covariate_place(self, side: int) -> slice:
+        """Where a set's covariates stand; empty if it has none."""
+        covariates = self.covariates[side]
+        return covariates.place if covariates else slice(0, 0)
+
+    def inputs(self, side: int) -> Array:
+        """Positions of a set's covariates and then of its own columns."""
+        columns = np.arange(self.width)
+        return np.concatenate([columns[self.covariate_place(side)], columns[self.sets[side].place]])
+
+
+def by_role(endog: Any, exog: Any, partial: Any) -> dict[str, Any]:
+    """A model's arguments by their role, in the factor's order."""
+    roles: dict[str, Any] = {}
+    if isinstance(partial, Mapping):
+        if not set(partial) <= {"x", "y"}:
+            raise CanCorrError(
+                f"`partial` has the keys {listing(partial)}, and only 'x' and 'y' are allowed. "
+                "To take the same covariates out of both sets, pass them as one table."
+            )
+        if partial.get("x") is partial.get("y"):
+            return by_role(endog, exog, partial.get("x"))
+        for role, key in zip(COVARIATE_ROLES, "xy", strict=True):
+            if partial.get(key) is not None:
+                roles[role] = partial[key]
+    elif partial is not None:
+        roles["partial"] = partial
+    return {**roles, "exog": exog, "endog": endog}

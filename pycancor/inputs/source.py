@@ -1,0 +1,182 @@
+"""What a model knows of its data: always a factor, and sometimes the rows behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import sqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core import memory
+from pycancor.core.basis import Adjusted, adjust
+from pycancor.core.factor import Factor
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, check_flag, check_fraction, check_option, plural
+from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
+from pycancor.inputs.schema import Encoder, Schema, by_role
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that a model is built with. `weighting` names the kinds of weights given."""
+
+    drop: bool
+    center: bool
+    tol: float
+    weighting: tuple[str, ...] = ()
+    formula: str | None = None
+    encoders: Mapping[str, Encoder] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls, missing: Any, center: Any, tol: Any, weighting: tuple[str, ...] = ()
+    ) -> Options:
+        """Options from a constructor's arguments."""
+        check_option("missing", missing, ("raise", "drop"))
+        center, tol = check_flag("center", center), check_fraction("tol", tol)
+        return cls(missing == "drop", center, tol, weighting)
+
+
+def gather(
+    endog: Any, exog: Any, partial: Any = None, weights: Any = None, freq_weights: Any = None
+) -> dict[str, Any]:
+    """All the row-wise arguments of a model by their role."""
+    inputs = by_role(endog, exog, partial)
+    for role, values in zip(WEIGHT_ROLES, (weights, freq_weights), strict=True):
+        if values is not None:
+            inputs[role] = values
+    return inputs
+
+
+def weighting(inputs: Mapping[str, Any]) -> tuple[str, ...]:
+    """The kinds of weights among the inputs."""
+    return tuple(role for role in WEIGHT_ROLES if role in inputs)
+
+
+def reserve_factor(rows: float, width: int) -> None:
+    """Refuse a factor that is too large to work with."""
+    memory.reserve(
+        memory.WORKING_COPIES * min(rows, width) * width,
+        f"A fit of {width:,} columns",
+        "Screen the variables or reduce them by PCA first.",
+    )
+
+
+class Source:
+    """The base of all sources. On its own it has no rows, and `without_rows` says why."""
+
+    without_rows = ""
+    from_matrix = False
+    """Whether a covariance matrix was given, so that the means and the divisor are unknown."""
+
+    def __init__(self, schema: Schema, options: Options) -> None:
+        self.schema, self.options = schema, options
+
+    def summarise(self) -> Factor:
+        """Reduce the rows to their factor."""
+        raise NotImplementedError
+
+    @cached_property
+    def factor(self) -> Factor:
+        """The summary of all rows, made once."""
+        factor = self.summarise()
+        self.check(factor)
+        return factor
+
+    def check(self, factor: Factor) -> None:
+        """Refuse a factor that summarises nothing."""
+        if not factor.weight < np.inf:
+            raise CanCorrError("The sum of `weights` overflows. Divide them by a constant.")
+        if factor.count:
+            return
+        causes = []
+        if factor.dropped:
+            causes.append(f"{plural(factor.dropped, 'row')} had missing values")
+        if self.options.weighting:
+            roles = " or ".join(f"`{role}`" for role in self.options.weighting)
+            causes.append(f"{roles} are zero in all {'other ' if factor.dropped else ''}rows")
+        cause = " and ".join(causes) or "`endog` and `exog` are empty"
+        raise CanCorrError(f"No rows are left to fit: {cause}. Give some complete rows that count.")
+
+    @property
+    def nobs(self) -> int | None:
+        """The number of observations, if known."""
+        return self.factor.count
+
+    def inflation(self, factor: Factor, ddof: int) -> float:
+        """Standard deviations on the divisor n - ddof, as a multiple of those in `factor`."""
+        return 1.0 if self.from_matrix else sqrt(factor.count / (factor.count - ddof))
+
+    def away(self, factor: Factor) -> Array | None:
+        """How far the mean lies from the origin of the analysis; None when centring."""
+        return None if self.options.center else factor.shift + factor.offset
+
+    def adjusted(self, factor: Factor) -> list[Adjusted]:
+        """X and Y within `factor`, each with its covariates taken out."""
+        root = factor.moments(self.away(factor))
+        return [
+            adjust(root[:, each.place], root[:, self.schema.covariate_place(i)], self.options.tol)
+            for i, each in enumerate(self.schema.sets)
+        ]
+
+    def batch(self, purpose: str) -> Batch:
+        """The rows in memory, for a `purpose` that needs them."""
+        raise CanCorrError(f"{purpose} needs the rows in memory, and {self.without_rows}")
+
+    def map(self, function: RowMap, columns: pd.Index, purpose: str) -> Any:
+        """Apply `function` to the complete rows, whose columns are in the schema's order."""
+        return self.batch(purpose).map(function, columns, keep_incomplete=False)
+
+
+class SummarySource(Source):
+    """A factor that was made beforehand, from rows that are gone."""
+
+    def __init__(self, schema: Schema, options: Options, factor: Factor, without_rows: str) -> None:
+        super().__init__(schema, options)
+        self.check(factor)
+        self.factor, self.without_rows = factor, without_rows
+
+
+class MemorySource(Source):
+    """Arrays and frames."""
+
+    def __init__(self, inputs: Mapping[str, Any], options: Options) -> None:
+        self._batch = Batch.of(inputs, options.drop)
+        super().__init__(Schema.of(self._batch.tables, options.encoders), options)
+        # The pass that summarises also finds bad cells. Very wide data may be refused by `fit`,
+        # which should not take the time of a factorisation to say so.
+        if self.schema.width <= 4096:
+            _ = self.factor
+        else:
+            with self._batch.naming_cells():
+                self._batch.rows.complete()
+
+    def summarise(self) -> Factor:
+        reserve_factor(self._batch.rows.n, self.schema.width)
+        return self._batch.summarise(self.schema)
+
+    def batch(self, purpose: str) -> Batch:
+        if self._batch.shared and not _same(self.factor, self.summarise()):
+            raise CanCorrError(
+                f"{purpose} needs the rows, and they have changed since the model was built "
+                "(large inputs are not copied). Build the model again, or give it a copy."
+            )
+        return self._batch
+
+
+def _same(then: Factor, now: Factor) -> bool:
+    """Whether two factors agree up to the rounding that another number of threads would cause."""
+    if (then.count, then.dropped) != (now.count, now.dropped):
+        return False
+    scale = np.abs(then.root).max(axis=0, initial=0.0) + 1e-15 * np.abs(then.shift)
+    scale[scale == 0] = 1.0
+    probe = np.sin(np.arange(1.0, len(scale) + 1))
+    with np.errstate(all="ignore"):
+        before, after = (((f.root / scale) @ probe) @ (f.root / scale) for f in (then, now))
+        moved = ((now.shift - then.shift) + (now.offset - then.offset)) / scale
+    close = np.abs(np.concatenate([(after - before) / len(scale), moved])).max() < 1e-11
+    return bool(close) and np.array_equal(then.head, now.head)
