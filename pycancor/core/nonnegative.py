@@ -1,0 +1,105 @@
+"""The first pair with no negative weight, by alternating non-negative least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycancor.core.basis import Adjusted, span
+from pycancor.core.decomposition import Side, Solution, principal_angles, sine
+from pycancor.core.linalg import Array
+
+Support = tuple[bytes, ...]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best solution found, the number of starts, and how many of them did not converge."""
+
+    solution: Solution
+    starts: int
+    unfinished: int
+
+
+def _project(columns: Array, target: Array) -> Array | None:
+    """Weights of the unit vector of the columns' cone that is nearest to `target`."""
+    from scipy.optimize import nnls
+
+    weights = nnls(columns, target, maxiter=50 * columns.shape[1])[0]
+    length = np.linalg.norm(columns @ weights)
+    return weights / length if length > 1e-14 else None
+
+
+def _exact(columns: Sequence[Array], weights: Sequence[Array], tol: float) -> Array | None:
+    """Y's first classical variate on the columns now in use, if its pair's weights are positive."""
+    spans = [span(c[:, w > 0], tol) for c, w in zip(columns, weights, strict=True)]
+    *turns, _, _ = principal_angles(spans[0].q, spans[1].q)
+    exact = np.concatenate(
+        [s.weights(t[:, :1], len(w[w > 0])) for s, t, w in zip(spans, turns, weights, strict=True)]
+    )
+    sign = np.sign(exact.sum())
+    return sign * spans[1].q @ turns[1][:, 0] if np.all(sign * exact > 0) else None
+
+
+def _climb(
+    columns: Sequence[Array], target: Array, tol: float, maxiter: int, settled: set[Support]
+) -> tuple[list[Array] | None, bool]:
+    """Alternate from the Y-side vector `target`. Gives the weights, and whether they converged."""
+    weights, previous, tried = None, None, set()
+    for _ in range(maxiter):
+        x = _project(columns[0], target)
+        y = None if x is None else _project(columns[1], columns[0] @ x)
+        if x is None or y is None:
+            return None, True
+        weights, support = [x, y], ((x > 0).tobytes(), (y > 0).tobytes())
+        variate = columns[1] @ y
+        if np.linalg.norm(variate - target) < 1e-11:
+            settled.add(support)
+            return weights, True
+        if support == previous and support not in tried:
+            if support in settled:  # an earlier start has been here, and gone on to the top
+                return weights, True
+            # Alternation converges only linearly. Once the columns in use stop changing, jump.
+            tried.add(support)
+            exact = _exact(columns, weights, tol)
+            variate = variate if exact is None else exact
+        target, previous = variate, support
+    return weights, False
+
+
+def _starts(columns: Sequence[Array], rng: np.random.Generator, extra: int) -> Iterator[Array]:
+    """Each Y column, the best reply to each X column, and random mixtures of Y's columns."""
+    x, y = columns
+    yield from y.T
+    for column in x.T:
+        reply = _project(y, column)
+        if reply is not None:
+            yield y @ reply
+    for _ in range(extra):
+        yield y @ rng.dirichlet(np.full(y.shape[1], 0.5))
+
+
+def search(
+    sets: Sequence[Adjusted], tol: float, rng: np.random.Generator, extra: int, maxiter: int
+) -> Outcome:
+    """Climb from many starts. Some X column must correlate positively with some Y column.
+
+    Dependent columns take part: under the constraint they can reach where the others cannot.
+    """
+    columns = [np.ascontiguousarray(each.columns[:, each.sd > 0]) for each in sets]
+    settled: set[Support] = set()
+    climbs = [
+        _climb(columns, start, tol, maxiter, settled) for start in _starts(columns, rng, extra)
+    ]
+    found = [weights for weights, _ in climbs if weights is not None]
+    best = max(found, key=lambda w: (columns[0] @ w[0]) @ (columns[1] @ w[1]))
+    sides = []
+    for each, own in zip(sets, best, strict=True):
+        weights = np.zeros((len(each.sd), 1))
+        weights[each.sd > 0, 0] = own
+        sides.append(Side(each, weights, each.columns @ weights, each.span(tol).rank))
+    cor = np.minimum(sides[0].variates[:, 0] @ sides[1].variates, 1.0)
+    unfinished = sum(not converged for _, converged in climbs)
+    return Outcome(Solution(tuple(sides), cor, sine(cor)), len(climbs), unfinished)

@@ -1,0 +1,82 @@
+"""Ridge CCA from each set's thin SVD, so that no matrix of columns by columns is formed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from pycancor.core.basis import Adjusted, Span
+from pycancor.core.decomposition import Side, Solution, sine
+from pycancor.core.linalg import EPS, Array, nonzero, norms, svd
+
+
+class Shrinker:
+    """One set, ready for any penalty.
+
+    With columns U D V', adding alpha to the diagonal of their cross-products turns the
+    orthonormal basis U into U D / √(D² + alpha). `inflation` is None to penalise correlations;
+    to penalise covariances it converts the factor's standard deviations to the fit's.
+    """
+
+    def __init__(self, adjusted: Adjusted, inflation: float | None, tol: float) -> None:
+        self.adjusted, self._tol = adjusted, tol
+        scale = 1.0 * (adjusted.sd > 0) if inflation is None else adjusted.sd * inflation
+        v, d, u = svd((adjusted.columns * scale).T)
+        rank = np.count_nonzero(d > d[0] * EPS * max(adjusted.columns.shape))
+        self.u, self.d = u[:, :rank], d[:rank]
+        self.axes = v[:, :rank] * scale[:, None]  # on the standardised columns
+
+    @cached_property
+    def span(self) -> Span:
+        """The independent columns, which are all that a penalty of 0 can use."""
+        return self.adjusted.span(self._tol)
+
+    @property
+    def singular(self) -> bool:
+        """Whether the set's matrix has no inverse without a penalty."""
+        return bool(min(self.span.rank, len(self.d)) < np.count_nonzero(self.adjusted.sd))
+
+    def damping(self, alpha: float) -> Array:
+        """1 / √(D² + alpha)."""
+        return 1 / np.hypot(self.d, np.sqrt(alpha))
+
+    def basis(self, alpha: float) -> Array:
+        """The shrunken basis."""
+        return self.u * (self.d * self.damping(alpha)) if alpha else self.span.q
+
+    def side(self, alpha: float, turn: Array) -> Side:
+        """The variates ``basis(alpha) @ turn``, brought back to length 1."""
+        if not alpha:
+            weights = self.span.weights(turn, len(self.adjusted.sd))
+            return Side(self.adjusted, weights, self.span.q @ turn, self.span.rank, self.span)
+        variates = self.basis(alpha) @ turn
+        length = norms(variates)
+        weights = self.axes @ (self.damping(alpha)[:, None] * turn / length)
+        return Side(self.adjusted, weights, variates / length, len(self.d))
+
+
+def solve(sets: Sequence[Shrinker], alphas: Sequence[float]) -> tuple[Solution, Array]:
+    """The solution, whose correlations are those of its variates, and the singular values."""
+    x, y = (each.basis(alpha) for each, alpha in zip(sets, alphas, strict=True))
+    u, singular, v = svd(x.T @ y)
+    sides = tuple(s.side(a, turn) for s, a, turn in zip(sets, alphas, (u, v), strict=True))
+    cor = np.clip(np.sum(sides[0].variates * sides[1].variates, axis=0), 0.0, 1.0)
+    return Solution(sides, cor, sine(cor)), singular
+
+
+def held_out(sets: Sequence[Shrinker], tests: Sequence[Array], grids: Sequence[Array]) -> Array:
+    """The first pair's correlation in `tests` (standardised columns), at every grid point."""
+    x, y = sets
+    cross = (x.u * x.d).T @ (y.u * y.d)
+    x_test, y_test = (test @ each.axes for test, each in zip(tests, sets, strict=True))
+    scores = []
+    for x_damp, y_damp in product(map(x.damping, grids[0]), map(y.damping, grids[1])):
+        u, _, v = svd(x_damp[:, None] * cross * y_damp)
+        pair = np.column_stack([x_test @ (x_damp * u[:, 0]), y_test @ (y_damp * v[:, 0])])
+        length = norms(pair)
+        pair /= nonzero(length)
+        scores.append(pair[:, 0] @ pair[:, 1] if length.all() else np.nan)
+    return np.reshape(scores, (len(grids[0]), len(grids[1])))

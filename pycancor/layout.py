@@ -1,0 +1,179 @@
+"""Canonical correlations of a k-way layout."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core import memory
+from pycancor.core.layout import Space, eigenvalues
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, check_flag, plural, quote, suggestion, warn
+from pycancor.inputs.batch import Batch
+from pycancor.inputs.factors import codes
+from pycancor.inputs.tables import as_frame, check_indexes, check_unique, column_names, row_index
+from pycancor.results import labels
+
+if TYPE_CHECKING:
+    from pycancor.report.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LayoutResults:
+    """What `layout_cancorr` returns.
+
+    Attributes
+    ----------
+    nobs
+        The number of rows.
+    """
+
+    nobs: int
+    _values: Array
+    _facts: tuple[tuple[str, str], ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<LayoutResults: nobs={self.nobs}, n_unit={self.n_unit}, n_partial={self.n_partial}>"
+        )
+
+    @property
+    def _squares(self) -> Array:
+        return self._values[(self._values.imag == 0) & (self._values.real > 0)].real
+
+    @property
+    def _notes(self) -> list[str]:
+        odd = len(self._values) - len(self._squares)
+        note = (
+            f"The product of the projectors has {plural(odd, 'complex or negative eigenvalue')}, "
+            "because they do not commute. Those are no squared correlations: they are in "
+            "`eigenvalues` and not in `cancorr`. To avoid them, compare the factors two at a time."
+        )
+        return [note] if odd else []
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """All non-zero eigenvalues of the product of projectors, complex ones too."""
+        index = pd.RangeIndex(1, len(self._values) + 1)
+        return pd.Series(self._values.copy(), index, name="eigenvalue")
+
+    @property
+    def cancorr(self) -> pd.Series:
+        """The square roots of the positive eigenvalues, largest first."""
+        return labels.by_pair(np.sqrt(self._squares), "cancorr")
+
+    @property
+    def angles(self) -> pd.Series:
+        """The principal angles, in radians."""
+        return labels.by_pair(np.arccos(np.sqrt(self._squares)), "angle")
+
+    @property
+    def efficiency(self) -> pd.Series:
+        """The efficiency factors, 1 - ρ², of the correlations below 1."""
+        return labels.by_pair(1 - self._squares, "efficiency").iloc[self.n_unit :]
+
+    @property
+    def n_unit(self) -> int:
+        """The number of correlations equal to 1."""
+        return int(np.count_nonzero(self._squares == 1))
+
+    @property
+    def n_partial(self) -> int:
+        """The number of correlations strictly between 0 and 1."""
+        return len(self._squares) - self.n_unit
+
+    def summary(self) -> Summary:
+        """The report, as text (``print``), HTML (`as_html`) or LaTeX (`as_latex`)."""
+        from pycancor.report.document import Report, Section
+        from pycancor.report.summary import Summary
+
+        columns = {"Correlation": self.cancorr, "Squared": self.cancorr**2}
+        columns |= {"Angle (rad)": self.angles, "Efficiency": self.efficiency}
+        sections = [Section("Canonical correlations", pd.DataFrame(columns, self.cancorr.index))]
+        if self._notes:
+            parts = {"Real part": self._values.real, "Imaginary part": self._values.imag}
+            table = pd.DataFrame(parts, self.eigenvalues.index)
+            sections.append(Section("All non-zero eigenvalues", table, "general"))
+        counts = f"{self.n_unit} equal to 1, {self.n_partial} between 0 and 1"
+        facts = [*self._facts, ("Observations", f"{self.nobs:,}"), ("Correlations", counts)]
+        return Summary(Report("Canonical correlations of a layout", facts, sections, self._notes))
+
+
+def _space(name: str, values: Any) -> Space:
+    if np.ndim(values) != 2:
+        return Space(codes(values, name))
+    batch = Batch.of({name: values}, drop=False)
+    with batch.naming_cells():
+        batch.rows.complete()
+    return Space.of_matrix(batch.tables[0].values())
+
+
+def _named_factors(factors: Any, adjust: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The factors by name, and the adjusting one (or none) by name."""
+    by_name = adjust is not None and isinstance(adjust, Hashable) and not isinstance(adjust, tuple)
+    other = {} if adjust is None else {"adjust": adjust}
+    if column_names(factors) is None:
+        if not isinstance(factors, list | tuple) or by_name:
+            raise CanCorrError(
+                "`factors` must be a frame of factor columns or a list of design matrices, and "
+                "only a frame has names for `adjust` to use. Wrap an array in pandas.DataFrame."
+            )
+        return {f"factor {i}": each for i, each in enumerate(factors, 1)}, other
+    frame = as_frame(factors, "factors")
+    check_unique([str(name) for name in frame.columns], "factors")
+    if by_name:
+        if adjust not in frame.columns:
+            raise CanCorrError(
+                f"`adjust` names {quote(adjust)}, which `factors` does not have. "
+                f"{suggestion(adjust, frame.columns)}"
+            )
+        frame, other = frame.drop(columns=adjust), {str(adjust): frame[adjust]}
+    return {str(name): column for name, column in frame.items()}, other
+
+
+def layout_cancorr(factors: Any, *, adjust: Any = None, adjust_last: bool = False) -> LayoutResults:
+    """Canonical correlations of a k-way design.
+
+    Their squares are the non-zero eigenvalues of H1 H2 ... Hk, where Hi projects onto factor i's
+    indicators, uncentred.
+
+    Parameters
+    ----------
+    factors : frame or list
+        Two or more columns of labels, or a list of design matrices and columns of labels.
+    adjust : optional
+        What to project out of every factor first: the name of a column of `factors` (which is
+        then not one of the k), a column of labels, or a design matrix.
+    adjust_last : bool
+        Whether to adjust only the last factor.
+    """
+    if check_flag("adjust_last", adjust_last) and adjust is None:
+        raise CanCorrError("`adjust_last` needs something to adjust for. Pass `adjust`.")
+    named, other = _named_factors(factors, adjust)
+    if len(named) < 2:
+        raise CanCorrError(f"A layout needs two factors, and there is {len(named)}. Add another.")
+    every = [*named.items(), *other.items()]
+    lengths = [len(values) if np.ndim(values) else 0 for _, values in every]
+    if len(set(lengths)) > 1 or not lengths[0]:
+        sizes = ", ".join(
+            f"`{name}` has {n:,}" for (name, _), n in zip(every, lengths, strict=True)
+        )
+        raise CanCorrError(f"The factors need the same number of rows, above 0, but {sizes}.")
+    check_indexes({name: row_index(values) for name, values in every})
+    spaces = [_space(name, values) for name, values in every]
+    ranks = sorted(space.rank for space in spaces)
+    square = other or len(named) > 2
+    cells = memory.WORKING_COPIES * ranks[-1] * ranks[-1 if square else 0]
+    memory.reserve(cells, f"A factor of {ranks[-1]:,} levels", "Merge levels, or leave it out.")
+    values = eigenvalues(spaces[: len(named)], spaces[-1] if other else None, adjust_last)
+    described = [f"{name} (rank {s.rank})" for (name, _), s in zip(every, spaces, strict=True)]
+    kind = f"{'the last factor' if adjust_last else 'all factors'} adjusted for {described[-1]}"
+    facts = (("Factors", ", ".join(described[: len(named)])), ("Type", kind if other else "total"))
+    results = LayoutResults(lengths[0], values, facts)
+    for note in results._notes:
+        warn(note)
+    return results
