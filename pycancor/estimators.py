@@ -1,0 +1,129 @@
+"""From a source to results: one function for each kind of fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pycancor import tuning
+from pycancor.core import memory, nonnegative, ridge
+from pycancor.core.basis import Adjusted, Span
+from pycancor.core.decomposition import Solution, decompose
+from pycancor.core.signs import as_householder, stabilise
+from pycancor.errors import CanCorrError, check_flag, check_integer, warn
+from pycancor.inference.draws import generator
+from pycancor.inputs.source import Source
+from pycancor.results import diagnostics
+from pycancor.results.base import CanCorrResults
+from pycancor.results.constrained import NonNegativeResults, RegularizedResults
+from pycancor.results.fit import CLASSICAL, NONNEGATIVE, RIDGE, Convention, Fit
+
+
+def _sets(source: Source) -> list[Adjusted]:
+    sets = source.adjusted(source.factor)
+    for group, adjusted in zip(source.schema.sets, sets, strict=True):
+        diagnostics.check_variance(group, adjusted)
+    return sets
+
+
+def _with_r_signs(source: Source, at: int, adjusted: Adjusted, basis: Span) -> Span:
+    schema, factor = source.schema, source.factor
+    rows = factor.first_rows(source.away(factor), basis.rank + 1)
+    own, covariates = rows[:, schema.sets[at].place], rows[:, schema.covariate_place(at)]
+    return as_householder(basis, adjusted.residuals(own, covariates))
+
+
+def _finish(
+    source: Source, solution: Solution, convention: Convention, method: str, extra: Sequence[str]
+) -> Fit:
+    """Warn about what the reader must know, and keep the same words for the summary."""
+    notes = diagnostics.covariate_notes(source, [side.adjusted for side in solution.sides])
+    for group, side in zip(source.schema.sets, solution.sides, strict=True):
+        notes += diagnostics.dropped_notes(group, side.adjusted, side.span)
+    notes += extra
+    for note in notes:
+        warn(note)
+    return Fit(source, solution, convention, method, tuple(notes))
+
+
+def _forced(source: Source, solution: Solution) -> list[str]:
+    forced = diagnostics.too_few_rows(source, solution.sides)
+    return forced or diagnostics.shared_variables(source, solution)
+
+
+def _reserve_square(source: Source, kind: str) -> None:
+    width = source.schema.width
+    memory.reserve(
+        memory.WORKING_COPIES * width**2,
+        f"A {kind} fit of {width:,} columns",
+        "Use fit_regularized(), which forms no matrix of columns by columns, or fewer columns.",
+    )
+
+
+def fit_classical(source: Source, scaling: str, ddof: int, signs: str) -> CanCorrResults:
+    """See `CanCorr.fit`."""
+    _reserve_square(source, CLASSICAL)
+    convention = Convention.checked(source, scaling, ddof, signs)
+    sets = _sets(source)
+    spans = [adjusted.span(source.options.tol) for adjusted in sets]
+    if convention.signs == "r":
+        spans = [_with_r_signs(source, at, sets[at], spans[at]) for at in range(2)]
+        solution = decompose(sets, spans)
+    else:
+        solution = stabilise(decompose(sets, spans))
+    return CanCorrResults(
+        _finish(source, solution, convention, CLASSICAL, _forced(source, solution))
+    )
+
+
+def fit_ridge(
+    source: Source, alpha: Any, standardize: bool, search: tuning.Search, scaling: str, ddof: int
+) -> RegularizedResults:
+    """See `CanCorr.fit_regularized`."""
+    standardize = check_flag("standardize", standardize)
+    convention = Convention.checked(source, scaling, ddof, "stable")
+    sets = _sets(source)
+    scores, notes = None, []
+    if isinstance(alpha, str) and alpha == "cv":
+        scores = tuning.cross_validate(source, sets, standardize, convention.ddof, search)
+        best = scores.loc[scores["score"].idxmax()]
+        alpha = (best["alpha_x"], best["alpha_y"])
+    elif search.alphas is not None:
+        raise CanCorrError('`alphas` is the grid for alpha="cv". Pass that, or leave it out.')
+    alphas = tuning.check_alpha(alpha)
+    if any(alphas):
+        inflation = None if standardize else source.inflation(source.factor, convention.ddof)
+        bases = [ridge.Shrinker(adjusted, inflation, source.options.tol) for adjusted in sets]
+        solution, singular = ridge.solve(bases, alphas)
+    else:
+        solution = decompose(sets, [adjusted.span(source.options.tol) for adjusted in sets])
+        singular, notes = solution.cor, _forced(source, solution)
+    fit = _finish(source, stabilise(solution), convention, RIDGE, notes)
+    return RegularizedResults(fit, alphas, standardize, singular, scores)
+
+
+def fit_nonnegative(
+    source: Source, rng: Any, n_starts: int, maxiter: int, scaling: str, ddof: int
+) -> NonNegativeResults:
+    """See `CanCorr.fit_nonnegative`."""
+    _reserve_square(source, NONNEGATIVE)
+    convention = Convention.checked(source, scaling, ddof, "stable")
+    n_starts, maxiter = check_integer("n_starts", n_starts, 0), check_integer("maxiter", maxiter, 1)
+    sets = _sets(source)
+    if not np.any(sets[0].columns.T @ sets[1].columns > 1e-14):
+        raise CanCorrError(
+            "No positive correlation exists with non-negative weights: no `exog` column "
+            "correlates positively with any `endog` column. Reverse the columns that run the "
+            "other way, or use fit()."
+        )
+    search = nonnegative.search(sets, source.options.tol, generator(rng), n_starts, maxiter)
+    notes = diagnostics.shared_variables(source, search.solution)
+    if search.unfinished:
+        notes.append(
+            f"The search did not converge from {search.unfinished} of {search.starts} starting "
+            f"points in {maxiter} iterations, so a larger correlation may exist. Raise `maxiter`."
+        )
+    fit = _finish(source, search.solution, convention, NONNEGATIVE, notes)
+    return NonNegativeResults(fit, not search.unfinished, search.starts)

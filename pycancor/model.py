@@ -1,0 +1,268 @@
+"""The model: the ways to give it data, and the ways to fit it."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+from pycancor import estimators, tuning
+from pycancor.errors import listing
+from pycancor.inputs.chunks import read_chunks
+from pycancor.inputs.covariance import read_covariance
+from pycancor.inputs.formula import read_formula
+from pycancor.inputs.lazy import DaskSource
+from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
+from pycancor.inputs.tables import is_lazy
+from pycancor.results.base import CanCorrResults
+from pycancor.results.constrained import NonNegativeResults, RegularizedResults
+
+
+class CanCorr:
+    """Canonical correlation analysis of two sets of variables.
+
+    Parameters
+    ----------
+    endog, exog : table
+        The Y set and the X set, with a row for each observation: arrays, lists, Series, pandas or
+        Polars frames, or Dask collections. 1-D input is one column.
+    partial : table or dict, optional
+        Covariates to take out of both sets, or ``{"x": ..., "y": ...}`` to take different ones
+        out of each (bipartial CCA) or out of one set only (part CCA).
+    weights : array-like, optional
+        Relative weights of the rows. `nobs` is the number of rows with positive weight.
+    freq_weights : array-like, optional
+        How many times each row was observed.
+    missing : {"raise", "drop"}
+        Whether a missing value is an error or drops its row from every table.
+    center : bool
+        Whether to subtract the means.
+    tol : float
+        A column is left out when less than this share of its length remains after the columns
+        before it are taken out.
+
+    Examples
+    --------
+    >>> from pycancor import CanCorr, datasets
+    >>> ds = datasets.premier_league()
+    >>> CanCorr(ds.endog, ds.exog).fit().cancorr.round(4).tolist()
+    [0.9795, 0.5079]
+    """
+
+    _source: Source
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        partial: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "raise",
+        center: bool = True,
+        tol: float = 1e-7,
+    ) -> None:
+        inputs = gather(endog, exog, partial, weights, freq_weights)
+        options = Options.checked(missing, center, tol, weighting(inputs))
+        kind = DaskSource if any(map(is_lazy, inputs.values())) else MemorySource
+        self._source = kind(inputs, options)
+
+    def __repr__(self) -> str:
+        groups = reversed(self._source.schema.groups)
+        return f"<CanCorr {'; '.join(f'{g.role}: {listing(g.names)}' for g in groups)}>"
+
+    @classmethod
+    def _of(cls, source: Source) -> Self:
+        model = cls.__new__(cls)
+        model._source = source
+        return model
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        partial: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        center: bool = True,
+        tol: float = 1e-7,
+        context: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """A model from a formula. A formula runs Python code: take it only from someone trusted.
+
+        Parameters
+        ----------
+        formula : str
+            ``y1 + y2 ~ x1 + C(g)``, ``cbind(y1, y2) ~ .``, or ``y1 + y2 ~ x1 + x2 | z`` to take
+            out covariates. Put names with spaces between backticks.
+        data : table
+            A pandas or Polars frame, or a dict of columns.
+        subset : optional
+            The rows to use: a boolean for each row, index labels, or a condition as a string.
+        partial : optional
+            As for `CanCorr`, and each table may also be a list of column names or formula terms
+            in a string.
+        weights, freq_weights : str or array-like, optional
+            A column name, or a value for each row of `data`.
+        missing, center, tol
+            As for `CanCorr`, but incomplete rows are dropped by default.
+        context : mapping, optional
+            Variables and functions that the formula may use. The default is the caller's own.
+        """
+        if context is None:
+            caller = sys._getframe(1)
+            context = ChainMap(caller.f_locals, caller.f_globals)
+        options = Options.checked(missing, center, tol)
+        extras = {"partial": partial, "weights": weights, "freq_weights": freq_weights}
+        inputs, encoders = read_formula(formula, data, subset, extras, context, options)
+        options = replace(options, weighting=weighting(inputs), formula=formula, encoders=encoders)
+        return cls._of(MemorySource(inputs, options))
+
+    @classmethod
+    def from_cov(
+        cls,
+        cov: Any,
+        endog: Any,
+        exog: Any,
+        *,
+        nobs: int | None = None,
+        partial: Any = None,
+        tol: float = 1e-7,
+    ) -> Self:
+        """A model from a covariance or correlation matrix, of a sample or a population.
+
+        Variates have variance 1 under the matrix as given, so `ddof` in `fit` only states the
+        divisor that the matrix was made with.
+
+        Parameters
+        ----------
+        cov : square table
+            One triangle is enough: the other may be NaN, zero, or absent from a list of rows.
+        endog, exog : list
+            The labels or positions of the Y set and of the X set.
+        nobs : int, optional
+            The number of observations, which the tests need.
+        partial : list or dict, optional
+            The labels or positions of covariates, or ``{"x": ..., "y": ...}``.
+        tol : float
+            As for `CanCorr`.
+        """
+        options = Options.checked("raise", True, tol)
+        return cls._of(read_covariance(cov, gather(endog, exog, partial), nobs, options))
+
+    @classmethod
+    def from_chunks(
+        cls,
+        chunks: Iterable[Any],
+        endog: Any = None,
+        exog: Any = None,
+        *,
+        partial: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "raise",
+        center: bool = True,
+        tol: float = 1e-7,
+        progress: bool = False,
+    ) -> Self:
+        """A model from one pass over blocks of rows, of which only one is in memory at a time.
+
+        Parameters
+        ----------
+        chunks : iterable
+            Each item is ``(endog, exog)``, or a dict of `CanCorr`'s row-wise arguments
+            (``{"endog": ..., "exog": ..., "weights": ...}``), or a table whose columns the
+            other arguments name.
+        endog, exog, partial, weights, freq_weights : optional
+            Column names, when each chunk is one table.
+        missing, center, tol
+            As for `CanCorr`.
+        progress : bool
+            Whether to show a progress bar.
+        """
+        options = Options.checked(missing, center, tol)
+        columns = gather(endog, exog, partial, weights, freq_weights)
+        return cls._of(read_chunks(chunks, columns, options, progress))
+
+    def fit(self, scaling: str = "variance", ddof: int = 1, signs: str = "auto") -> CanCorrResults:
+        """Fit classical CCA.
+
+        Parameters
+        ----------
+        scaling : {"variance", "r", "unit", "max"}
+            Each coefficient vector gives a variate of variance 1 (SAS, Stata, MATLAB), or of sum
+            of squares 1 (R, statsmodels); or it has length 1; or its largest entry is 1 in size.
+        ddof : int
+            Variances have the divisor ``nobs - ddof``.
+        signs : {"auto", "stable", "r"}
+            With "stable", the variable with the largest loading in each pair loads positively.
+            "r" gives the signs that R prints. "auto" is "r" with ``scaling="r"``, else "stable".
+        """
+        return estimators.fit_classical(self._source, scaling, ddof, signs)
+
+    def fit_regularized(
+        self,
+        alpha: Any,
+        standardize: bool = True,
+        *,
+        alphas: Any = None,
+        cv: int = 5,
+        rng: Any = None,
+        progress: bool = False,
+        scaling: str = "variance",
+        ddof: int = 1,
+    ) -> RegularizedResults:
+        """Fit ridge CCA, which works when variables outnumber rows.
+
+        Parameters
+        ----------
+        alpha : float, (float, float) or "cv"
+            What to add to the diagonal of both sets' correlation matrices, or of X's and of Y's.
+            "cv" chooses both by the held-out correlation of the first pair.
+        standardize : bool
+            If False, add to the covariance matrices instead, as R's ``CCA::rcc`` does.
+        alphas : list or (list, list), optional
+            The grid for "cv", for both sets or for X and for Y. The default is ten values from
+            0.001 to 1000, times the set's mean variance if `standardize` is False.
+        cv : int
+            The number of folds.
+        rng : int or numpy.random.Generator, optional
+            Assigns rows to folds. The same seed gives the same answer.
+        progress : bool
+            Whether to show a progress bar.
+        scaling, ddof
+            As for `fit`.
+        """
+        search = tuning.Search(alphas, cv, rng, progress)
+        return estimators.fit_ridge(self._source, alpha, standardize, search, scaling, ddof)
+
+    def fit_nonnegative(
+        self,
+        rng: Any = None,
+        *,
+        n_starts: int = 20,
+        maxiter: int = 1000,
+        scaling: str = "variance",
+        ddof: int = 1,
+    ) -> NonNegativeResults:
+        """Fit the first pair with no negative coefficient.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            Draws the random starting points. The same seed gives the same answer.
+        n_starts : int
+            Random starting points, beside one from each variable: there are local optima.
+        maxiter : int
+            The most iterations from each starting point.
+        scaling, ddof
+            As for `fit`.
+        """
+        return estimators.fit_nonnegative(self._source, rng, n_starts, maxiter, scaling, ddof)

@@ -1,0 +1,173 @@
+"""R's ``stats::cancor``, entry for entry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core import memory
+from pycancor.core.basis import Span, span
+from pycancor.core.decomposition import principal_angles
+from pycancor.core.linalg import EPS, Array, norms, solve
+from pycancor.core.rows import LARGEST
+from pycancor.core.signs import as_householder
+from pycancor.errors import CanCorrError, listing, warn
+from pycancor.inputs.batch import Batch
+from pycancor.inputs.schema import Schema
+from pycancor.inputs.tables import Table, default_names
+from pycancor.results import labels
+
+_TOL = 1e-7
+_SMALL = 2**14
+Centre = Array | None  # None stands for the mean
+
+
+@dataclass(frozen=True, eq=False)
+class CancorResult:
+    """The list that R's ``cancor`` returns. Frames in give labelled results; arrays give arrays.
+
+    Attributes
+    ----------
+    cor
+        The canonical correlations.
+    xcoef, ycoef
+        Square matrices of coefficients, without the rows of dependent columns. Each variate has
+        sum of squares 1.
+    xcenter, ycenter
+        What was subtracted from each column.
+    """
+
+    cor: Any
+    xcoef: Any
+    ycoef: Any
+    xcenter: Any
+    ycenter: Any
+
+
+def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorResult:
+    """Canonical correlations with the arguments, shapes, scale and signs of R's ``cancor``.
+
+    Parameters
+    ----------
+    x, y : table
+        The two sets, in R's order, with no missing values.
+    xcenter, ycenter : bool or array-like
+        True subtracts the means and False nothing. Numbers are subtracted from the columns, and
+        recycled if there are too few.
+    """
+    batch = None if _plain(x, y) else Batch.of({"x": x, "y": y}, drop=False)
+    tables: tuple[Table | None, ...] = batch.tables if batch else (None, None)
+    widths = [len(table.names) for table in batch.tables] if batch else [x.shape[1], y.shape[1]]
+    given = [_centre(xcenter, "xcenter", widths[0]), _centre(ycenter, "ycenter", widths[1])]
+    if batch is None:
+        solved = [_from_rows(x, given[0]), _from_rows(y, given[1])]
+    elif 0 < batch.rows.n * batch.rows.width <= _SMALL:
+        with batch.naming_cells():
+            batch.rows.complete()
+        solved = [_from_rows(t.values(), c) for t, c in zip(batch.tables, given, strict=True)]
+    else:
+        solved = _from_factor(batch, given)
+    (x_span, x_mean), (y_span, y_mean) = solved
+    if x_span.rank < widths[0] or y_span.rank < widths[1]:
+        for role, table, basis, width in zip("xy", tables, (x_span, y_span), widths, strict=True):
+            _report_dropped(role, table.names if table else default_names(role, width), basis)
+    u, v, cor, _ = principal_angles(x_span.q, y_span.q)
+    n = batch.rows.n if batch else len(x)
+    if x_span.rank + y_span.rank > n - (given[0] is None and given[1] is None):
+        warn(
+            f"Too few rows: with {n} rows and ranks {x_span.rank} and {y_span.rank}, some "
+            "correlations are forced to 1. Use more rows, or CanCorr(y, x).fit_regularized()."
+        )
+    xcoef, xcenter = _label(solve(x_span.r, u), x_mean, x_span, tables[0])
+    ycoef, ycenter = _label(solve(y_span.r, v), y_mean, y_span, tables[1])
+    labelled = isinstance(xcoef, pd.DataFrame) or isinstance(ycoef, pd.DataFrame)
+    return CancorResult(
+        labels.by_pair(cor, "cor") if labelled else cor, xcoef, ycoef, xcenter, ycenter
+    )
+
+
+def _plain(x: Any, y: Any) -> bool:
+    """Whether both are small, sound arrays of doubles, which need no further checks."""
+    return bool(
+        type(x) is type(y) is np.ndarray
+        and x.dtype == y.dtype == float
+        and x.ndim == y.ndim == 2
+        and len(x) == len(y)
+        and min(x.size, y.size) > 0
+        and x.size + y.size <= _SMALL
+        and np.vdot(x, x) + np.vdot(y, y) < LARGEST
+    )
+
+
+def _centre(value: Any, name: str, width: int) -> Centre:
+    if value is True:
+        return None
+    array = np.asarray(value)
+    if array.dtype == bool and array.size == 1:
+        return None if array.item() else np.zeros(width)
+    if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
+        raise CanCorrError(f"`{name}` cannot be {value!r}. Give True, False or finite numbers.")
+    return np.resize(array.astype(float), width)
+
+
+def _from_rows(rows: Array, centre: Centre) -> tuple[Span, Array]:
+    """A few rows are their own best summary, and their Householder QR has R's signs."""
+    if centre is not None:
+        rows = rows - centre
+        return span(rows, _TOL * norms(rows)), centre
+    n = len(rows)
+    ones = np.ones(n)
+    shift = ones @ rows / n
+    rows = rows - shift
+    offset = ones @ rows / n  # what rounding left of the mean
+    rows -= offset
+    floor = np.maximum(_TOL * norms(rows), (2 * EPS * sqrt(n)) * np.abs(shift))
+    return span(rows, floor), shift + offset
+
+
+def _from_factor(batch: Batch, centres: list[Centre]) -> list[tuple[Span, Array]]:
+    schema = Schema.of(batch.tables)
+    cells = memory.WORKING_COPIES * min(schema.width, batch.rows.n) * schema.width
+    memory.reserve(cells, f"A fit of {schema.width:,} columns", "Use fewer columns.")
+    factor = batch.summarise(schema)
+    if not factor.count:
+        raise CanCorrError("`x` and `y` have no rows. Give a row for each observation.")
+    away, subtracted = np.zeros(schema.width), factor.shift + factor.offset
+    for group, centre in zip(schema.sets, centres, strict=True):
+        if centre is not None:
+            away[group.place] = (factor.shift[group.place] - centre) + factor.offset[group.place]
+            subtracted[group.place] = centre
+    root = factor.moments(away) * sqrt(factor.count)
+    first = factor.first_rows(away, schema.width) * sqrt(factor.count)
+    solved = []
+    for group in schema.sets:
+        columns = root[:, group.place]
+        basis = span(columns, _TOL * norms(columns))
+        if basis.rank:
+            basis = as_householder(basis, first[:, group.place])
+        solved.append((basis, subtracted[group.place]))
+    return solved
+
+
+def _report_dropped(role: str, names: Any, basis: Span) -> None:
+    dropped = [names[j] for j in np.setdiff1d(np.arange(len(names)), basis.kept)]
+    if not basis.rank:
+        raise CanCorrError(
+            f"`{role}` has rank 0: nothing varies in {listing(names)}. Give it a column that does."
+        )
+    if dropped:
+        warn(
+            f"`{role}` has constant or linearly dependent columns: {listing(dropped)}. As in R, "
+            f"`{role}coef` has no rows for them."
+        )
+
+
+def _label(coef: Array, centre: Array, basis: Span, table: Table | None) -> tuple[Any, Any]:
+    if table is None or not (table.named or table.index is not None):
+        return coef, centre
+    kept = [table.names[j] for j in basis.kept]
+    return labels.by_variable(coef, kept), pd.Series(centre, labels.index(table.names))

@@ -1,0 +1,184 @@
+"""The record behind every results object: the data's source, the solution and the conventions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.decomposition import Side, Solution
+from pycancor.core.linalg import Array, nonzero
+from pycancor.core.scaling import SCALINGS, multipliers
+from pycancor.errors import CanCorrError, check_integer, check_option
+from pycancor.inference.asymptotic import Roots
+from pycancor.inputs.new_data import map_new
+from pycancor.inputs.schema import Variables
+from pycancor.inputs.source import Source
+
+CLASSICAL, RIDGE, NONNEGATIVE = "classical", "ridge", "non-negative"
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How coefficients are scaled and signed."""
+
+    scaling: str
+    ddof: int
+    signs: str
+
+    @classmethod
+    def checked(cls, source: Source, scaling: Any, ddof: Any, signs: Any) -> Convention:
+        """A convention from the arguments of a fit."""
+        check_option("scaling", scaling, SCALINGS)
+        check_option("signs", signs, ("auto", "stable", "r"))
+        ddof = check_integer("ddof", ddof, 0)
+        if source.nobs is None and scaling == "r":
+            raise CanCorrError(
+                'scaling="r" depends on the number of observations. Pass `nobs` to from_cov.'
+            )
+        if source.nobs is not None and source.nobs <= ddof:
+            raise CanCorrError(
+                f"Too few rows: `nobs` is {source.nobs} and `ddof` is {ddof}, so no variance can "
+                "be estimated. Give more rows."
+            )
+        if signs == "r" and source.from_matrix:
+            raise CanCorrError(
+                "R's signs depend on the first rows of the data, and a covariance matrix has no "
+                'rows. Use signs="stable".'
+            )
+        if signs == "auto":
+            signs = "r" if scaling == "r" and not source.from_matrix else "stable"
+        return cls(scaling, ddof, signs)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """An affine map of some columns of the rows, and perhaps a last step after it."""
+
+    columns: Array
+    shift: Array
+    offset: Array
+    scale: Array
+    matrix: Array
+    finish: Callable[[Array], Array] | None
+
+    def __call__(self, rows: Array) -> Array:
+        mapped = ((rows[:, self.columns] - self.shift) - self.offset) / self.scale @ self.matrix
+        return self.finish(mapped) if self.finish else mapped
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A solved model. Sides are numbered 0 for X and 1 for Y."""
+
+    source: Source
+    solution: Solution
+    convention: Convention
+    method: str
+    notes: tuple[str, ...]
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs."""
+        return len(self.solution.cor)
+
+    @property
+    def divisor(self) -> float:
+        """What sums of squares are divided by to give variances."""
+        nobs = self.source.nobs
+        return nan if nobs is None else nobs - self.convention.ddof
+
+    @property
+    def inflation(self) -> float:
+        """Standard deviations on `divisor`, as a multiple of those that the factor holds."""
+        return self.source.inflation(self.source.factor, self.convention.ddof)
+
+    def sd(self, side: int) -> Array:
+        """A set's standard deviations, after its covariates are taken out."""
+        return self.solution.sides[side].adjusted.sd * self.inflation
+
+    def scaled(self, side: int, weights: Array) -> tuple[Array, Array]:
+        """Coefficients from standardised `weights`, and the standard deviation of each variate."""
+        coef = weights / nonzero(self.sd(side))[:, None]
+        spread = multipliers(coef, self.convention.scaling, self.divisor)
+        return coef * spread + 0.0, spread[..., 0, :]  # adding 0 turns -0 into 0
+
+    def classical(self, what: str) -> None:
+        """Refuse `what` unless this is a classical fit."""
+        if self.method != CLASSICAL:
+            raise CanCorrError(
+                f"{what} applies to classical CCA only: its theory does not hold for a "
+                f"{self.method} fit. Use fit(), or judge this fit by the correlation of its "
+                "scores on held-out rows."
+            )
+
+    def roots(self, what: str) -> Roots:
+        """The correlations with their degrees of freedom, for the inference called `what`."""
+        self.classical(what)
+        if self.source.nobs is None:
+            raise CanCorrError(
+                f"{what} depends on the number of observations, which a covariance matrix does "
+                "not give. Pass `nobs` to from_cov."
+            )
+        x, y = self.solution.sides
+        m = degrees_of_freedom(self.source, self.solution.sides)
+        return Roots(self.solution.cor, self.solution.sin, self.source.nobs, m, x.rank, y.rank)
+
+    @cached_property
+    def origin(self) -> tuple[Array, Array]:
+        """What is subtracted from each column, as a leading part and a remainder."""
+        factor = self.source.factor
+        if self.source.options.center:
+            return factor.shift, factor.offset
+        return np.zeros_like(factor.shift), np.zeros_like(factor.shift)
+
+    def linear(self, side: int, weights: Array) -> Array:
+        """The matrix that takes all standardised columns to a set's residuals times `weights`."""
+        schema, adjusted = self.source.schema, self.solution.sides[side].adjusted
+        matrix = np.zeros((schema.width, weights.shape[1]))
+        matrix[schema.sets[side].place] = weights
+        matrix[schema.covariate_place(side)] = -(adjusted.slopes / nonzero(adjusted.sd)) @ weights
+        return matrix
+
+    def project(
+        self,
+        groups: Sequence[Variables],
+        matrix: Array,
+        labels: pd.Index,
+        purpose: str,
+        new: tuple[Any, Any] | None = None,
+        finish: Callable[[Array], Array] | None = None,
+    ) -> Any:
+        """Apply a `linear` matrix that reads only `groups` to the rows, or to (data, partial)."""
+        schema = self.source.schema
+        scale = np.ones(schema.width)
+        for i, side in enumerate(self.solution.sides):
+            scale[schema.sets[i].place] = nonzero(side.adjusted.sd)
+            scale[schema.covariate_place(i)] = side.adjusted.covariate_sd
+        at = np.concatenate([np.arange(schema.width)[group.place] for group in groups])
+        shift, offset = self.origin
+        projection = Projection(at, shift[at], offset[at], scale[at], matrix[at], finish)
+        if new is None:
+            return self.source.map(projection, labels, purpose)
+        self.need_means(purpose)
+        projection = replace(projection, columns=np.arange(len(at)))
+        return map_new(groups, *new, self.source.options, projection, labels)
+
+    def need_means(self, purpose: str) -> None:
+        """Refuse a `purpose` that needs the means when they are unknown."""
+        if self.source.from_matrix:
+            raise CanCorrError(
+                f"{purpose} needs the variables' means, and a covariance matrix does not give "
+                "them. Centre the data yourself and use `coef`, or fit from the rows."
+            )
+
+
+def degrees_of_freedom(source: Source, sides: Sequence[Side]) -> int:
+    """Observations, less the mean and the covariates of the set that has more of them."""
+    taken = max(side.adjusted.covariate_rank for side in sides)
+    return source.factor.count - source.options.center - taken

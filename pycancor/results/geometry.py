@@ -1,0 +1,119 @@
+"""What the first pairs reproduce of the covariances, and other views of the same variates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.linalg import Array, nonzero, norms
+from pycancor.errors import check_flag, check_integer, check_option, warn
+from pycancor.results import labels
+from pycancor.results.fit import Fit
+from pycancor.results.variables import VariableSet
+
+ROTATIONS = ("varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony")
+
+
+@dataclass(frozen=True, eq=False)
+class ApproximationError:
+    """What is left of the covariance matrices after k pairs, and its root mean squares."""
+
+    xx: pd.DataFrame
+    yy: pd.DataFrame
+    xy: pd.DataFrame
+    rms: pd.Series
+
+
+def approximation_error(sets: tuple[VariableSet, VariableSet], k: int) -> ApproximationError:
+    """The covariances of the sets, less those of their first `k` variates."""
+    fit = sets[0]._fit
+    sides = [each._completed for each in sets]
+    k = check_integer("k", k, 0, max(side.rank for side in sides))
+    # Summing over the variates that are left avoids subtracting nearly equal matrices.
+    rest = [
+        side.variates[:, k:] @ side.correlate(side.variates[:, k:]).T * fit.sd(at)
+        for at, side in enumerate(sides)
+    ]
+    errors = {
+        name: pd.DataFrame(
+            rest[i].T @ rest[j], labels.index(sets[i].names), labels.index(sets[j].names)
+        )
+        for name, i, j in (("xx", 0, 0), ("yy", 1, 1), ("xy", 0, 1))
+    }
+    rms = {name: norms(e.to_numpy().reshape(-1, 1))[0] / sqrt(e.size) for name, e in errors.items()}
+    return ApproximationError(**errors, rms=pd.Series(rms, name="rms"))
+
+
+def predict(fit: Fit, exog: Any, k: int | None, partial: Any) -> Any:
+    """Reduced-rank regression of Y on X, through the first `k` pairs."""
+    fit.classical("`predict`")
+    k = fit.pairs if k is None else check_integer("k", k, 0, fit.pairs)
+    schema, (x, y) = fit.source.schema, fit.solution.sides
+    slopes = fit.solution.cor[:k, None] * y.correlate(y.variates[:, :k]).T * y.adjusted.sd
+    matrix = fit.linear(0, x.weights[:, :k]) @ slopes
+    matrix[schema.covariate_place(1)] += y.adjusted.slopes
+    mean = np.add(*fit.origin)[schema.sets[1].place]
+    new = None if exog is None else (exog, partial)
+    names = labels.index(schema.sets[1].names)
+    return fit.project(schema.groups[:-1], matrix, names, "`predict`", new, lambda y: y + mean)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compromise:
+    """CCA as a PCA of both sets together, each in the metric of its inverse covariance."""
+
+    _fit: Fit
+
+    def __repr__(self) -> str:
+        return f"<Compromise: eigenvalues {np.round(self.eigenvalues.to_numpy(), 4)}>"
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """The leading eigenvalues, 1 + r."""
+        return labels.by_pair(1 + self._fit.solution.cor, "eigenvalue")
+
+    @property
+    def scores(self) -> Any:
+        """The components (U + V) / √2 of unit-variance variates, for each row."""
+        fit = self._fit
+        u, v = (
+            fit.linear(at, s.weights[:, : fit.pairs]) for at, s in enumerate(fit.solution.sides)
+        )
+        matrix = (u + v) / (sqrt(2) * fit.inflation)
+        return fit.project(fit.source.schema.groups, matrix, labels.pairs(fit.pairs), "`scores`")
+
+
+def rotate(loadings: pd.DataFrame, k: int, method: str, normalize: bool) -> pd.DataFrame:
+    """Turn the first `k` columns of `loadings` by one orthogonal rotation."""
+    check_option("method", method, ROTATIONS)
+    k = check_integer("k", k, 1, loadings.shape[1])
+    values = loadings.to_numpy()[:, :k]
+    known = values[~np.isnan(values).any(axis=1)]
+    if check_flag("normalize", normalize):
+        known = known / nonzero(norms(known.T))[:, None]
+    turn = _rotation(known, method) if k > 1 else np.ones((1, 1))
+    return pd.DataFrame(values @ turn, loadings.index, labels.pairs(k))
+
+
+def _rotation(loadings: Array, method: str) -> Array:
+    from statsmodels.multivariate.factor_rotation import rotate_factors
+
+    p, k = loadings.shape
+    # Each method is the orthomax criterion with its own weight. statsmodels' "equamax" uses 1/p,
+    # so the weights are given here: k/2 is equamax in SAS, Stata and R's GPArotation.
+    weights = (1.0, 0.0, 0.5, k / 2, p * (k - 1) / (p + k - 2), float(p))
+    gamma = weights[ROTATIONS.index(method)]
+    with np.errstate(divide="ignore"):
+        # The Crawford-Ferguson family with kappa = gamma / p has the same orthogonal optimum.
+        rotated, turn = rotate_factors(
+            loadings, "CF", gamma / p, "orthogonal", tol=1e-8, max_tries=2000
+        )
+    squares = rotated**2
+    slope = rotated.T @ (rotated * (squares - gamma / p * squares.sum(axis=0)))
+    if np.abs(slope - slope.T).max() > 1e-5 * p:
+        warn(f"The {method} rotation did not converge. Try fewer pairs or another method.")
+    return turn

@@ -1,0 +1,42 @@
+"""Put labels on arrays. Each call makes a new object, so editing one never alters the results."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+
+import pandas as pd
+
+from pycancor.core.linalg import Array
+
+
+@lru_cache(maxsize=256)
+def _cached_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
+
+
+def index(names: Sequence[Hashable]) -> pd.Index:
+    """An index of names. Building one takes longer than a small fit, so short ones are reused."""
+    if len(names) <= 64 and all(type(name) is str for name in names):
+        return _cached_index(tuple(names)).view()
+    return pd.Index(names, tupleize_cols=False)
+
+
+def pairs(count: int) -> pd.Index:
+    """CC1, CC2, ..."""
+    return index([f"CC{k}" for k in range(1, count + 1)])
+
+
+def by_pair(values: Array, name: str) -> pd.Series:
+    """One value for each pair."""
+    return pd.Series(values.copy(), pairs(len(values)), name=name, copy=False)
+
+
+def pair_table(columns: dict[str, Array]) -> pd.DataFrame:
+    """A row for each pair."""
+    return pd.DataFrame(columns, pairs(len(next(iter(columns.values())))), copy=True)
+
+
+def by_variable(values: Array, names: Sequence[Hashable]) -> pd.DataFrame:
+    """A row for each variable and a column for each pair."""
+    return pd.DataFrame(values.copy(), index(names), pairs(values.shape[1]), copy=False)

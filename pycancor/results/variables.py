@@ -1,0 +1,226 @@
+"""One set of variables within a fit: `res.x` and `res.y`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.decomposition import Side
+from pycancor.core.linalg import Array, nonzero, norms
+from pycancor.core.signs import stabilise_unpaired
+from pycancor.errors import CanCorrError, check_integer, listing
+from pycancor.inference import asymptotic
+from pycancor.inputs.new_data import map_new
+from pycancor.inputs.schema import Variables
+from pycancor.inputs.tables import column_names
+from pycancor.results import labels
+from pycancor.results.diagnostics import dependent_columns
+from pycancor.results.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VariableSet:
+    """The results for one set. Tables have a row for each variable and a column for each pair.
+
+    In a partial fit, everything describes the variables after their covariates are taken out.
+    """
+
+    _fit: Fit
+    _at: int
+
+    def __repr__(self) -> str:
+        return f"<VariableSet {'XY'[self._at]}: {listing(self.names)}; rank {self.rank}>"
+
+    @property
+    def _group(self) -> Variables:
+        return self._fit.source.schema.sets[self._at]
+
+    @property
+    def _side(self) -> Side:
+        return self._fit.solution.sides[self._at]
+
+    @property
+    def _weights(self) -> Array:
+        return self._side.weights[:, : self._fit.pairs]
+
+    @cached_property
+    def _completed(self) -> Side:
+        self._fit.classical("The completed basis")
+        if self._fit.convention.signs == "r":
+            return self._side
+        return stabilise_unpaired(self._side, self._fit.pairs)
+
+    @property
+    def _groups(self) -> list[Variables]:
+        covariates = self._fit.source.schema.covariates[self._at]
+        return [covariates, self._group] if covariates else [self._group]
+
+    def _table(self, values: Array) -> pd.DataFrame:
+        return labels.by_variable(values, self._group.names)
+
+    def _correlate(self, variates: Array) -> Array:
+        correlations = np.clip(self._side.correlate(variates), -1.0, 1.0)
+        correlations[self._side.adjusted.sd == 0] = np.nan
+        return correlations
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The names of all the set's columns."""
+        return list(self._group.names)
+
+    @property
+    def rank(self) -> int:
+        """The number of independent columns."""
+        return self._side.rank
+
+    @property
+    def dropped(self) -> list[Hashable]:
+        """The constant and dependent columns. They keep their rows, with coefficients of 0."""
+        out = self._side.adjusted.sd == 0
+        out[dependent_columns(self._side.adjusted, self._side.span)] = True
+        return [self._group.names[j] for j in np.flatnonzero(out).tolist()]
+
+    @property
+    def mean(self) -> pd.Series:
+        """What each column is centred on: 0 with ``center=False``, NaN after `from_cov`."""
+        mean = np.add(*self._fit.origin)[self._group.place]
+        known = mean * np.nan if self._fit.source.from_matrix else mean
+        return pd.Series(known, labels.index(self._group.names), name="mean")
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """Coefficients of the centred variables, on the fit's `scaling`."""
+        return self._table(self._fit.scaled(self._at, self._weights)[0])
+
+    @property
+    def std_coef(self) -> pd.DataFrame:
+        """Coefficients of the standardised variables, for variates of variance 1."""
+        return self._table(self._weights + 0.0)
+
+    @property
+    def full_coef(self) -> pd.DataFrame:
+        """`coef` completed to `rank` uncorrelated variates."""
+        return self._table(self._fit.scaled(self._at, self._completed.weights)[0])
+
+    @property
+    def coef_se(self) -> pd.DataFrame:
+        """Stata's standard errors of `coef`. They are too small: prefer `bootstrap`.
+
+        They treat the other set's variate as known, which it is not.
+        """
+        roots = self._fit.roots("`coef_se`")
+        # The completed weights W satisfy W W' = the inverse of the correlation matrix.
+        precision_root = norms(self._side.weights.T) / nonzero(self._fit.sd(self._at))
+        precision_root[precision_root == 0] = np.nan
+        spread = self._fit.scaled(self._at, self._weights)[1]
+        return self._table(asymptotic.coef_se(roots, self.rank, precision_root) * spread)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Correlations of the variables with their own set's variates."""
+        return self._table(self._correlate(self._side.variates[:, : self._fit.pairs]))
+
+    @property
+    def cross_loadings(self) -> pd.DataFrame:
+        """Correlations of the variables with the other set's variates."""
+        other = self._fit.solution.sides[1 - self._at]
+        return self._table(self._correlate(other.variates[:, : self._fit.pairs]))
+
+    @property
+    def redundancy(self) -> pd.DataFrame:
+        """Share of the set's standardised variance in its `own` variate, and in the `other`."""
+        own, other = (self.loadings**2).mean(), (self.cross_loadings**2).mean()
+        return pd.DataFrame({"own": own, "other": other})
+
+    def _scores(self, purpose: str, new: tuple[Any, Any] | None) -> Any:
+        fit = self._fit
+        spread = fit.scaled(self._at, self._weights)[1]
+        matrix = fit.linear(self._at, self._weights * (spread / fit.inflation))
+        return fit.project(self._groups, matrix, labels.pairs(fit.pairs), purpose, new)
+
+    @property
+    def scores(self) -> Any:
+        """The variates of each complete row. Lazy if the data are Dask collections."""
+        return self._scores("`scores`", None)
+
+    def transform(self, new: Any, partial: Any = None) -> Any:
+        """Scores of new rows.
+
+        Parameters
+        ----------
+        new : table
+            Columns are matched by name where there are names, and others are ignored. A
+            formula's transforms and codings are replayed as they were fitted. If the model
+            drops incomplete rows, their scores are NaN.
+        partial : table, optional
+            The covariates of a partial fit, if they are not among the columns of `new`.
+
+        Returns
+        -------
+        DataFrame, or a Dask collection if `new` is one.
+        """
+        return self._scores("`transform`", (new, partial))
+
+    def inverse_transform(self, scores: Any) -> Any:
+        """Restore the variables from their first k variates.
+
+        Parameters
+        ----------
+        scores : table
+            Columns CC1 to CCk, on the fit's `scaling`. With all `rank` variates (see
+            `full_coef`) the restitution is exact. What covariates explain is not added back.
+
+        Returns
+        -------
+        DataFrame in the variables' own units.
+        """
+        fit, side = self._fit, self._completed
+        fit.need_means("`inverse_transform`")
+        known = labels.pairs(self.rank)
+        given = [scores.name] if isinstance(scores, pd.Series) else column_names(scores)
+        if given is not None and any(name in known for name in given):
+            chosen = known.get_indexer(given)
+        else:
+            chosen = np.arange(np.shape(scores)[1] if np.ndim(scores) == 2 else 1)
+        if not len(chosen) or chosen.min() < 0 or chosen.max() >= self.rank:
+            raise CanCorrError(
+                f"`{self._group.role}` has the variates {listing(known)}, and `scores` has "
+                f"{listing(given) if given else f'{len(chosen)} columns'}. Pass only those."
+            )
+        spread = fit.scaled(self._at, side.weights)[1]
+        back = (side.correlate(side.variates) * fit.sd(self._at)[:, None] / spread).T[chosen]
+        mean = self.mean.to_numpy()
+        group = Variables("scores", given or list(known[chosen]), False, slice(0, len(chosen)))
+        names = labels.index(self._group.names)
+        return map_new([group], scores, None, fit.source.options, lambda u: u @ back + mean, names)
+
+    def _plane(self, k: int) -> int:
+        """`k` checked against the rank. The default of 2 also serves a set of rank 1."""
+        return min(check_integer("k", k, 1, max(self.rank, 2)), self.rank)
+
+    def quality(self, k: int = 2) -> pd.Series:
+        """Squared cosine of each variable, X's and then Y's, on this set's first `k` variates."""
+        variates = self._completed.variates[:, : self._plane(k)]
+        sets = [VariableSet(self._fit, at) for at in range(2)]
+        cosines = np.concatenate([each._correlate(variates) for each in sets])
+        names = labels.index([name for each in sets for name in each.names])
+        return pd.Series(np.sum(cosines**2, axis=1), names, name="quality")
+
+    def row_quality(self, k: int = 2) -> Any:
+        """Share of each row's squared Mahalanobis length that the first `k` variates hold."""
+        k = self._plane(k)
+
+        def share(variates: Array) -> Array:
+            with np.errstate(invalid="ignore"):  # a row at the mean has no direction
+                squares = variates**2
+                return (squares[:, :k].sum(axis=1) / squares.sum(axis=1))[:, None]
+
+        matrix = self._fit.linear(self._at, self._completed.weights)
+        column = labels.index(["quality"])
+        table = self._fit.project(self._groups, matrix, column, "`row_quality`", finish=share)
+        return table[:, 0] if column_names(table) is None else table["quality"]
