@@ -1,0 +1,30 @@
+"""Canonical correlation analysis, with formulas, tests, reports and the same numbers as R."""
+
+from pycancor import datasets
+from pycancor.errors import CanCorrError, CanCorrWarning
+from pycancor.files import read_table
+from pycancor.layout import LayoutResults, layout_cancorr
+from pycancor.model import CanCorr
+from pycancor.r.cancor import cancor
+from pycancor.results.base import CanCorrResults
+from pycancor.results.constrained import NonNegativeResults, RegularizedResults
+from pycancor.results.resampling import BootstrapResults
+from pycancor.results.variables import VariableSet
+from pycancor.version import __version__
+
+__all__ = [
+    "BootstrapResults",
+    "CanCorr",
+    "CanCorrError",
+    "CanCorrResults",
+    "CanCorrWarning",
+    "LayoutResults",
+    "NonNegativeResults",
+    "RegularizedResults",
+    "VariableSet",
+    "__version__",
+    "cancor",
+    "datasets",
+    "layout_cancorr",
+    "read_table",
+]

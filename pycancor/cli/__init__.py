@@ -1,0 +1,5 @@
+"""The `pycancor` command."""
+
+from pycancor.cli.run import main
+
+__all__ = ["main"]

@@ -1,0 +1,137 @@
+"""Carry out what the options ask for, from reading the file to the last test."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import secrets
+from typing import Any
+
+import pandas as pd
+
+from pycancor import datasets
+from pycancor.errors import CanCorrError, plural, quote, warn
+from pycancor.files.reader import Sheet, fitting_names, match_name, open_sheet
+from pycancor.inputs.formula_syntax import Token, backtick, split_formula, translate
+from pycancor.model import CanCorr
+from pycancor.report.export import Analysis
+
+_READING = ("sep", "decimal", "encoding", "sheet", "header", "footer", "na")
+
+
+def _names(text: str | None, columns: list[str]) -> list[str]:
+    """The columns in a list with commas. A name that holds one may be quoted as in CSV."""
+    if text is None:
+        return []
+    listed = (
+        [text] if fitting_names(text, columns) else next(csv.reader([text], skipinitialspace=True))
+    )
+    return [match_name(name, columns) for name in listed if name.strip()]
+
+
+def _sum(names: Any) -> str:
+    return " + ".join(
+        name if name.replace(".", "_").isidentifier() and name[0] != "." else backtick(name)
+        for name in names
+    )
+
+
+def _respell(formula: str, columns: list[str]) -> tuple[str, list[str], bool]:
+    """The formula in the file's own spelling, the columns it names, and whether it has a dot."""
+    split_formula(formula)
+    named: list[str] = []
+    others: list[str] = []
+
+    def lookup(name: str) -> str | None:
+        if not fitting_names(name, columns):
+            return None
+        named.append(match_name(name, columns))
+        return _sum(named[-1:])
+
+    def other(token: Token) -> str:
+        if token.kind == "quoted" or not (token.text == "." or token.code or token.called):
+            match_name(token.text, columns)  # raises, with the nearest name
+        others.append(token.text)
+        return token.text
+
+    return translate(formula, lookup, other), named, "." in others and "." not in named
+
+
+def _open(args: argparse.Namespace) -> tuple[Sheet, str | None]:
+    """The data, and the formula that goes with an example."""
+    if args.example is None:
+        return open_sheet(args.file, **{name: getattr(args, name) for name in _READING}), None
+    example = getattr(datasets, args.example)()
+    columns = [column for _, column in example.data.reset_index(drop=True).items()]
+    sheet = Sheet(list(example.data), columns, example.data.index, None, None)
+    return sheet, f"{_sum(example.endog)} ~ {_sum(example.exog)}"
+
+
+def _row_labels(sheet: Sheet, chosen: str | None, named: list[str]) -> tuple[pd.Index, str | None]:
+    """The rows' labels and their column: the one chosen, or a first column of distinct words."""
+    if chosen is not None:
+        return pd.Index(sheet.frame([chosen], [chosen])[chosen].astype(object), name=chosen), chosen
+    first = sheet.names[0]
+    if sheet.index.dtype.kind in "iu" and first not in named:
+        try:
+            column = sheet.frame([first], [])[first]
+        except CanCorrError:
+            column = pd.Series(dtype=float)
+        if pd.api.types.infer_dtype(column) == "string" and column.is_unique:
+            return pd.Index(column), first
+    return (
+        sheet.index + 1 if sheet.index.equals(pd.RangeIndex(len(sheet.index))) else sheet.index
+    ), None
+
+
+def _model(args: argparse.Namespace) -> tuple[CanCorr, pd.Series | None]:
+    """The model, and the blocks of the permutation test."""
+    sheet, formula = _open(args)
+    columns = sheet.names
+    if args.x:
+        formula = f"{_sum(_names(args.y, columns))} ~ {_sum(_names(args.x, columns))}"
+    formula, named, dotted = _respell(args.formula or formula or "", columns)
+    weights, counts, blocks, labels = (
+        None if name is None else match_name(name, columns)
+        for name in (args.weights, args.freq_weights, args.blocks, args.labels)
+    )
+    partial, factors = _names(args.partial, columns), _names(args.factor, columns)
+    named += [*partial, *(name for name in (weights, counts) if name)]
+    index, labels = _row_labels(sheet, labels, named)
+    rest = [name for name in columns if dotted and name not in (labels, blocks)]
+    data = sheet.frame([*rest, *named], factors).set_axis(index)
+    model = CanCorr.from_formula(
+        formula,
+        data,
+        partial=partial or None,
+        weights=weights,
+        freq_weights=counts,
+        missing=args.missing,
+        context={},
+    )
+    for name, column in data.items():
+        if column.dtype.kind == "O" and name not in factors and f"C({_sum([name])}" not in formula:
+            warn(
+                f"Column {quote(name)} is text, so it is a factor, with "
+                f"{plural(column.nunique(), 'level')}."
+            )
+    return model, sheet.frame([blocks], [blocks])[blocks].set_axis(index) if blocks else None
+
+
+def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
+    """Fit the model, and run the tests that were asked for."""
+    model, blocks = _model(args)
+    seed = None
+    if args.permutations or args.bootstrap or args.ridge == "cv":
+        seed = secrets.randbelow(10**9) if args.seed is None else args.seed
+    if args.ridge:
+        ridge = model.fit_regularized(args.ridge, rng=seed, progress=progress, scaling=args.scaling)
+        return Analysis(ridge, args.pairs, seed)
+    res = model.fit(args.scaling)
+    comparison = res.compare_with_r() if args.compare_r else None
+    permutation = bootstrap = None
+    if args.permutations:
+        permutation = res.permutation_test(args.permutations, blocks, seed, progress=progress)
+    if args.bootstrap:
+        bootstrap = res.bootstrap(args.bootstrap, seed, progress=progress)
+    return Analysis(res, args.pairs, seed, permutation, bootstrap, comparison)

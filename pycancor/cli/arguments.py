@@ -1,0 +1,160 @@
+"""The command's options, and the combinations that it refuses."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pycancor.core.scaling import SCALINGS
+from pycancor.version import __version__
+
+EXTENSIONS = (".txt", ".html", ".htm", ".tex", ".json", ".xlsx")
+_EXAMPLES = """\
+examples:
+  pycancor --example decathlon
+  pycancor league.csv --formula "F + A ~ W + D"
+  pycancor survey.xlsx --x "age,years in school" --y "mood,sleep" --partial site
+  pycancor data.csv --formula "y1 + y2 ~ ." --permutations 9999 --seed 1 --output report.html
+  cat genes.tsv | pycancor - --formula "fat + sugar ~ ." --ridge cv --scores scores.csv
+
+A formula runs Python code, so take it only from someone you trust. Files are never evaluated.
+The exit status is 0 on success, 1 if the analysis fails or differs from R, and 2 for bad usage."""
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(
+                f"give a whole number of at least {least}, not {text!r}"
+            )
+        return int(text)
+
+    return parse
+
+
+def _penalty(text: str) -> str | list[float]:
+    try:
+        return text if text == "cv" else [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number, two numbers or cv, not {text!r}"
+        ) from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pycancor",
+        usage="%(prog)s FILE (--formula FORMULA | --x NAMES --y NAMES) [options]\n"
+        "       %(prog)s --example NAME [options]",
+        description="Canonical correlation analysis, from a data file to a report.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="CSV, TSV, Excel, Parquet, Stata or RDS; - for standard input",
+    )
+    add(
+        "--example",
+        type=lambda name: name.replace("-", "_"),
+        choices=("decathlon", "premier_league"),
+        help="use built-in data",
+    )
+    add("--version", action="version", version=f"pycancor {__version__}")
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--formula", help='such as "y1 + y2 ~ x1 + x2"')
+    add("--x", metavar="NAMES", help="the X set, as column names with commas between")
+    add("--y", metavar="NAMES", help="the Y set")
+    add("--partial", metavar="NAMES", help="covariates to take out of both sets")
+    add("--weights", metavar="NAME", help="a column of relative weights")
+    add("--freq-weights", metavar="NAME", help="a column that counts each row")
+    add(
+        "--missing",
+        choices=("drop", "raise"),
+        default="drop",
+        help="for incomplete rows (default: drop)",
+    )
+    add(
+        "--scaling",
+        choices=SCALINGS,
+        default="variance",
+        help="of the coefficients (default: variance)",
+    )
+    add(
+        "--ridge",
+        type=_penalty,
+        metavar="ALPHA",
+        help="ridge CCA: a penalty, one for X and Y as a,b, or cv",
+    )
+
+    add = parser.add_argument_group("inference").add_argument
+    add("--permutations", type=_whole(1), metavar="N", help="add a permutation test")
+    add("--blocks", metavar="NAME", help="a column within whose groups rows are permuted")
+    add("--bootstrap", type=_whole(2), metavar="N", help="add bootstrap intervals")
+    add(
+        "--seed",
+        type=_whole(0),
+        metavar="N",
+        help="for random draws (default: a new one, which is reported)",
+    )
+    add("--compare-r", action="store_true", help="check the numbers against R")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--pairs", type=_whole(1), metavar="N", help="how many pairs to show")
+    add(
+        "--output",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write .html, .tex, .json, .xlsx or .txt; may be repeated",
+    )
+    add("--scores", type=Path, metavar="FILE.csv", help="write each row's scores")
+    add("--labels", metavar="NAME", help="the column that names the rows")
+
+    add = parser.add_argument_group("reading the file (only where it is not detected)").add_argument
+    add("--sheet", metavar="NAME", help="an Excel sheet, by name or position from 1")
+    add("--sep", metavar="CHAR", help="the character between cells, or tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--header", type=_whole(0), metavar="LINE", help="the line of column names; 0 for none")
+    add("--footer", type=_whole(0), metavar="N", help="how many last rows are not data")
+    add(
+        "--na", action="append", metavar="TEXT", help="another spelling of missing; may be repeated"
+    )
+    add("--factor", metavar="NAMES", help="columns to treat as categories")
+    return parser
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The options. Bad usage ends the process with status 2."""
+    parser = _parser()
+    args = parser.parse_args(argv)
+    by_names = args.x is not None or args.y is not None
+    classical = args.permutations or args.bootstrap or args.compare_r
+    faults = {
+        "give either a FILE or --example (see --help)": (args.file is None)
+        == (args.example is None),
+        "give either --formula, or --x and --y, but not both": by_names
+        and args.formula is not None,
+        "--x and --y go together": by_names and not (args.x and args.y),
+        "say which columns to use, with --formula or with --x and --y": args.file is not None
+        and not (by_names or args.formula),
+        "--blocks needs --permutations": args.blocks and not args.permutations,
+        "--permutations, --bootstrap and --compare-r do not apply to --ridge": args.ridge
+        and classical,
+        f"--output must end in one of {', '.join(EXTENSIONS)}": any(
+            path.suffix.lower() not in EXTENSIONS for path in args.output
+        ),
+        "--scores must end in .csv": args.scores and args.scores.suffix.lower() != ".csv",
+    }
+    for message, found in faults.items():
+        if found:
+            parser.error(message)
+    return args

@@ -1,0 +1,1 @@
+"""Reports and plots. Nothing here is imported until one is asked for."""

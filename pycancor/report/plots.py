@@ -1,0 +1,264 @@
+"""The six plots. Each draws on the axes it is given; `pair` and `side` count from 0."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
+from matplotlib.ticker import MaxNLocator
+
+from pycancor.core.linalg import Array
+from pycancor.report.document import printable
+from pycancor.report.placement import place_labels
+from pycancor.results.fit import CLASSICAL
+
+if TYPE_CHECKING:
+    from pycancor.results.base import CanCorrResults
+
+# Okabe and Ito's blue and vermilion, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00")
+_MARKERS = ("o", "s")
+_HATCHES = ("", "////")
+_QUALITY = 0.7
+_MOST_BARS = 30
+_MOST_POINTS = 10_000
+
+
+def _short(names: Iterable[Any]) -> list[str]:
+    texts = [printable(name) for name in names]
+    return [text if len(text) <= 32 else f"{text[:16]}…{text[-15:]}" for text in texts]
+
+
+def _largest(size: Array, most: int) -> Array:
+    """The positions of the `most` largest values, in their own order."""
+    return np.sort(np.argsort(-np.nan_to_num(size, nan=-1.0), kind="stable")[:most])
+
+
+def _finish(ax: Any, title: str, x: str, y: str) -> None:
+    ax.set(title=title, xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(ax: Any, handles: Sequence[Any], columns: int = 3) -> None:
+    """A legend between the title and the axes, where it can hide nothing."""
+    ax.legend(
+        handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns,
+        frameon=False, fontsize=8, borderaxespad=0.1,
+    )  # fmt: skip
+    ax.set_title(ax.get_title(), pad=8 + 13 * -(-len(handles) // columns))
+
+
+def _crosshairs(ax: Any) -> None:
+    for line in (ax.axhline, ax.axvline):
+        line(0, color="0.85", linewidth=0.8, zorder=0)
+
+
+def _pair_axis(ax: Any, count: int) -> None:
+    ax.set_xlim(0.4, count + 0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _variate(res: CanCorrResults, side: int, pair: int) -> str:
+    return f"{'XY'[side]} variate {pair + 1} (r = {res.cancorr.iloc[pair]:.3f})"
+
+
+def _stacked(tables: Sequence[pd.DataFrame]) -> tuple[Array, Array, Array]:
+    """The values, names and sides of X's variables and then Y's."""
+    names = np.array([name for table in tables for name in _short(table.index)], dtype=object)
+    return np.vstack(tables), names, np.repeat([0, 1], [len(table) for table in tables])
+
+
+def scree(ax: Any, res: CanCorrResults) -> None:
+    """The correlations by pair."""
+    cor = res.cancorr.to_numpy()
+    at = np.arange(1, len(cor) + 1)
+    ax.plot(at, cor, marker="o", markersize=6 if len(cor) <= 30 else 2, color=COLOURS[0])
+    for k, r in zip(at, cor, strict=True) if len(cor) <= 10 else ():
+        ax.annotate(f"{r:.3f}", (k, r), (5, 5), textcoords="offset points", fontsize=8)
+    ax.set_ylim(0, 1.08)
+    _pair_axis(ax, len(cor))
+    _finish(ax, "Canonical correlations", "Pair", "Correlation")
+
+
+def _cloud(ax: Any, points: Array, colour: str) -> None:
+    """Points, or their density where there are too many to see."""
+    _crosshairs(ax)
+    if len(points) > _MOST_POINTS:
+        cells = ax.hexbin(
+            *points.T, gridsize=70, bins="log", mincnt=1, cmap="cividis", linewidths=0.1
+        )
+        ax.figure.colorbar(cells, ax=ax, label="Rows")
+    else:
+        few = len(points) <= 300
+        ax.scatter(
+            *points.T, s=18 if few else 5, alpha=1 if few else 0.4, color=colour, linewidths=0
+        )
+
+
+def scores(ax: Any, res: CanCorrResults, pair: int) -> None:
+    """One pair's Y variate against its X variate."""
+    points = np.column_stack([each.scores.iloc[:, pair] for each in (res.x, res.y)])
+    _cloud(ax, points, COLOURS[0])
+    cor = res.cancorr.iloc[pair]
+    # The line of least squares, on whatever scale the variates have.
+    spreads = [
+        res._fit.scaled(at, each._weights)[1][pair] for at, each in enumerate((res.x, res.y))
+    ]
+    ends = np.array([points[:, 0].min(), points[:, 0].max()])
+    ax.plot(ends, ends * cor * spreads[1] / spreads[0], color=COLOURS[1], linewidth=1.2)
+    _finish(
+        ax,
+        f"Scores of pair {pair + 1} (r = {cor:.3f})",
+        f"X variate {pair + 1}",
+        f"Y variate {pair + 1}",
+    )
+
+
+def individuals(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> None:
+    """The rows on two variates of one set, or on both variates of the only pair."""
+    axes = [(side, pair) for pair in pairs] if len(pairs) == 2 else [(0, pairs[0]), (1, pairs[0])]
+    tables = {at: (res.x, res.y)[at].scores for at in {at for at, _ in axes}}
+    points = np.column_stack([tables[at].iloc[:, pair] for at, pair in axes])
+    _cloud(ax, points, COLOURS[side])
+    ax.margins(0.12)
+    everyone = len(points) <= 60
+    named = _largest(np.hypot(*(points / np.abs(points).max(axis=0)).T), 60 if everyone else 12)
+    title = "Individuals" if everyone else f"Individuals ({len(named)} outermost labelled)"
+    _finish(ax, title, *(_variate(res, *each) for each in axes))
+    place_labels(ax, points[named], _short(tables[side].index[named]), ["0.15"] * len(named))
+
+
+def circle(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> None:
+    """Both sets' correlations with two variates of one set, or with its only one."""
+    tables = [
+        (each.loadings if at == side else each.cross_loadings).iloc[:, list(pairs)].dropna()
+        for at, each in enumerate((res.x, res.y))
+    ]
+    ring: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 0.8}
+    quality = Line2D([], [], label=f"quality {_QUALITY}", **ring)
+    if len(pairs) == 1:
+        for end in (-1, 1):
+            ax.axvline(end * np.sqrt(_QUALITY), **ring)
+        ax.set_xlim(-1.05, 1.05)
+        _bars(
+            ax,
+            tables,
+            None,
+            "Correlations with the variate",
+            _variate(res, side, pairs[0]),
+            [quality],
+        )
+        return
+    points, names, sides = _stacked(tables)
+    named = _largest(np.hypot(*points.T), _MOST_BARS)
+    _crosshairs(ax)
+    ax.add_patch(Circle((0, 0), 1, fill=False, color="0.3", linewidth=0.8))
+    for at in named:
+        ax.plot(
+            [0, points[at, 0]],
+            [0, points[at, 1]],
+            color=COLOURS[sides[at]],
+            linewidth=0.7,
+            alpha=0.6,
+        )
+    handles = [
+        ax.scatter(
+            *points[sides == at].T, s=20 if len(points) <= 60 else 8, color=COLOURS[at],
+            marker=_MARKERS[at], label=f"{'XY'[at]} set", zorder=3,
+        )
+        for at in range(2)
+    ]  # fmt: skip
+    if res._fit.method == CLASSICAL:  # squared correlations add up only on uncorrelated axes
+        ax.add_patch(Circle((0, 0), np.sqrt(_QUALITY), fill=False, **ring))
+        handles.append(quality)
+    ax.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
+    ax.set(xticks=np.linspace(-1, 1, 5), yticks=np.linspace(-1, 1, 5))
+    cut = "" if len(named) == len(points) else f" ({len(named)} longest labelled)"
+    _finish(ax, f"Correlation circle{cut}", *(_variate(res, side, pair) for pair in pairs))
+    _legend(ax, handles)
+    place_labels(
+        ax, points[named], list(names[named]), [COLOURS[s] for s in sides[named]], rays=True
+    )
+
+
+def _bars(
+    ax: Any,
+    tables: Sequence[pd.DataFrame],
+    limits: Array | None,
+    title: str,
+    label: str,
+    extra: Sequence[Any] = (),
+) -> None:
+    """A bar for each variable of both sets, or for the largest of each set."""
+    values, names, sides = _stacked(tables)
+    most = len(values) if len(values) <= _MOST_BARS else _MOST_BARS // 2
+    shown = np.concatenate(
+        [
+            np.flatnonzero(sides == at)[_largest(np.abs(values[sides == at, 0]), most)]
+            for at in range(2)
+        ]
+    )
+    rows = np.arange(len(shown)) + sides[shown] / 2
+    styles: list[dict[str, Any]] = [
+        {"facecolor": c, "hatch": h, "edgecolor": "white"}
+        for c, h in zip(COLOURS, _HATCHES, strict=True)
+    ]
+    for at, style in enumerate(styles):
+        ax.barh(
+            rows[sides[shown] == at],
+            values[shown[sides[shown] == at], 0],
+            0.7,
+            linewidth=0,
+            **style,
+        )
+    if limits is not None:
+        ax.hlines(rows, *limits[shown].T, color="black", linewidth=1.2)
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.set_yticks(rows, names[shown], fontsize=8, parse_math=False, usetex=False)
+    ax.set_ylim(rows[-1] + 0.7, -0.7)
+    cut = "" if len(shown) == len(values) else f" ({len(shown)} largest of {len(values):,})"
+    _finish(ax, title + cut, label, "")
+    _legend(
+        ax, [*(Patch(label=f"{n} set", **s) for n, s in zip("XY", styles, strict=True)), *extra]
+    )
+
+
+def coef(
+    ax: Any, res: CanCorrResults, pair: int, what: str, limits: Array | None, level: float
+) -> None:
+    """One pair's coefficients, with intervals of the given `level` if there are `limits`."""
+    tables = [getattr(each, what).iloc[:, [pair]] for each in (res.x, res.y)]
+    label = "Standardised coefficient" if what == "std_coef" else "Coefficient"
+    extra = (
+        []
+        if limits is None
+        else [Line2D([], [], color="black", label=f"{100 * level:g}% interval")]
+    )
+    _bars(ax, tables, limits, f"Coefficients of pair {pair + 1}", label, extra)
+
+
+def redundancy(ax: Any, res: CanCorrResults) -> None:
+    """Each set's variance in its own variates, and the part of it that the other set explains."""
+    handles = []
+    for at, each in enumerate((res.x, res.y)):
+        table, name = each.redundancy.iloc[:_MOST_BARS], "XY"[at]
+        x = np.arange(1, len(table) + 1) + (at - 0.5) * 0.38
+        style = {
+            "width": 0.36,
+            "color": COLOURS[at],
+            "hatch": _HATCHES[at],
+            "edgecolor": "white",
+            "linewidth": 0,
+        }
+        handles += [
+            ax.bar(x, table["own"], alpha=0.35, label=f"{name}, by its own variate", **style),
+            ax.bar(x, table["other"], label=f"{name}, by the other set's", **style),
+        ]
+    _pair_axis(ax, len(table))
+    cut = "" if len(table) == len(res.cancorr) else f" (first {len(table)} pairs)"
+    _finish(ax, f"Redundancy{cut}", "Pair", "Share of standardised variance explained")
+    _legend(ax, handles, columns=2)
