@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pycancor import tuning
-from pycancor.core import memory, nonnegative, ridge
+from pycancor.core import memory, nonnegative, ridge, threads
 from pycancor.core.basis import Adjusted, Span
 from pycancor.core.decomposition import Solution, decompose
 from pycancor.core.signs import as_householder, stabilise
@@ -67,12 +67,14 @@ def fit_classical(source: Source, scaling: str, ddof: int, signs: str) -> CanCor
     _reserve_square(source, CLASSICAL)
     convention = Convention.checked(source, scaling, ddof, signs)
     sets = _sets(source)
-    spans = [adjusted.span(source.options.tol) for adjusted in sets]
-    if convention.signs == "r":
-        spans = [_with_r_signs(source, at, sets[at], spans[at]) for at in range(2)]
-        solution = decompose(sets, spans)
-    else:
-        solution = stabilise(decompose(sets, spans))
+    with threads.for_matrices(source.schema.width):
+        spans = [adjusted.span(source.options.tol) for adjusted in sets]
+        if convention.signs == "r":
+            solution = decompose(
+                sets, [_with_r_signs(source, i, sets[i], spans[i]) for i in (0, 1)]
+            )
+        else:
+            solution = stabilise(decompose(sets, spans))
     return CanCorrResults(
         _finish(source, solution, convention, CLASSICAL, _forced(source, solution))
     )

@@ -32,14 +32,13 @@ class Span:
         return weights
 
 
-def span(matrix: Array, floor: Array | float) -> Span:
-    """Take columns left to right, leaving out each whose remainder is not above `floor`.
+def span(matrix: Array, floors: Array) -> Span:
+    """Take columns left to right, leaving out each whose remainder is not above its floor.
 
     This is R's rule. Unlike pivoting by size, it keeps the columns that the user put first.
     """
     rows, width = matrix.shape
     q, r = qr(matrix)
-    floors = np.zeros(width) + floor
     sound = np.abs(r.diagonal()) > floors[: len(r)]
     if np.count_nonzero(sound) == len(r):
         return Span(np.arange(len(r)), q, r[:, : len(r)])
@@ -114,7 +113,7 @@ def adjust(columns: Array, covariates: Array, tol: float) -> Adjusted:
     if not covariates.shape[1]:
         return Adjusted(unit, sd, np.ones(width), constant, np.zeros((0, width)), sd[:0], None)
     covariate_sd = nonzero(norms(covariates))
-    z = span(covariates / covariate_sd, tol)
+    z = span(covariates / covariate_sd, np.full(len(covariate_sd), tol))
     slopes = z.weights(z.q.T @ unit, covariates.shape[1]) * sd
     rest = _residual(z.q, unit)
     left = norms(rest)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pycancor.core.basis import Adjusted, Span
-from pycancor.core.linalg import EPS, Array, norms, svd
+from pycancor.core.linalg import EPS, Array, dot, norms, svd
 
 _NEAR_ONE = 0.99
 
@@ -34,11 +34,13 @@ class Side:
 
     def correlate(self, variates: Array) -> Array:
         """Correlations of the set's columns with `variates`; 0 for a column with no variance."""
-        return self.adjusted.columns.T @ variates
+        return dot(self.adjusted.columns.T, variates)
 
     def times(self, signs: Array) -> Side:
         """This side with each variate multiplied by its sign."""
-        return replace(self, weights=self.weights * signs, variates=self.variates * signs)
+        return Side(
+            self.adjusted, self.weights * signs, self.variates * signs, self.rank, self.span
+        )
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def sine(cor: Array) -> Array:
 
 def principal_angles(qx: Array, qy: Array) -> tuple[Array, Array, Array, Array]:
     """Rotations u and v that pair two orthonormal bases, and the pairs' cosines and sines."""
-    cross = qx.T @ qy
+    cross = dot(qx.T, qy)
     u, cor, v = svd(cross, full=True)
     if cor[0] <= _NEAR_ONE:
         return u, v, cor, sine(cor)
@@ -76,7 +78,7 @@ def decompose(sets: list[Adjusted], spans: list[Span]) -> Solution:
     """Solve classical CCA, with the completed bases of both sets."""
     *turns, cor, sin = principal_angles(spans[0].q, spans[1].q)
     sides = tuple(
-        Side(each, basis.weights(turn, len(each.sd)), basis.q @ turn, basis.rank, basis)
+        Side(each, basis.weights(turn, len(each.sd)), dot(basis.q, turn), basis.rank, basis)
         for each, basis, turn in zip(sets, spans, turns, strict=True)
     )
     if sin[0] < 1e-6:

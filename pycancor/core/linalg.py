@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 Array: TypeAlias = NDArray[Any]
 EPS = float(np.finfo(float).eps)
@@ -18,9 +18,12 @@ def norms(a: Array) -> Array:
     """Column lengths, free of overflow and underflow."""
     if a.size <= _SMALL:
         return np.hypot.reduce(a, axis=0, initial=0.0)
-    peak = nonzero(np.maximum(a.max(axis=0), -a.min(axis=0)))
-    scaled = a / peak
-    return peak * np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
+    with np.errstate(all="ignore"):
+        lengths = np.sqrt(np.einsum("ij,ij->j", a, a))
+    doubtful = ~((lengths > 1e-120) & (lengths < 1e120))
+    if doubtful.any():
+        lengths[doubtful] = np.hypot.reduce(a[:, doubtful], axis=0, initial=0.0)
+    return lengths
 
 
 def nonzero(scale: Array) -> Array:
@@ -40,7 +43,20 @@ def _upper(packed: Array) -> Array:
 
 def triangle(a: Array) -> Array:
     """R of a Householder QR, with min(rows, columns) rows. May overwrite `a`."""
-    return _upper(lapack.dgeqrf(a, lwork=64 * a.shape[1], overwrite_a=True)[0])
+    rows, columns = a.shape
+    if 8 <= columns <= 256 and rows >= 1024:  # dgeqrf does not block so few columns
+        return _upper(lapack.dgeqrt(4 if columns < 64 else 16, a, overwrite_a=True)[0])
+    return _upper(lapack.dgeqrf(a, lwork=64 * columns, overwrite_a=True)[0])
+
+
+def dot(a: Array, b: Array) -> Array:
+    """a @ b. NumPy and SciPy each have threads, which compete: large products use SciPy's."""
+    if a.size <= _SMALL or not b.size:
+        return a @ b
+    flip_a, flip_b = not a.flags.f_contiguous, not b.flags.f_contiguous
+    return blas.dgemm(
+        1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b
+    )
 
 
 def qr(a: Array) -> tuple[Array, Array]:
@@ -53,9 +69,12 @@ def qr(a: Array) -> tuple[Array, Array]:
     size = min(rows, columns)
     if size == 0:
         return np.zeros((rows, 0)), np.zeros((0, columns))
-    packed, tau, _, _ = lapack.dgeqrf(a, lwork=64 * columns)
-    r = _upper(packed)
-    q = lapack.dorgqr(packed[:, :size], tau, lwork=64 * size, overwrite_a=True)[0]
+    if a.size > _SMALL and not a[size:].any() and not np.tril(a[:size], -1).any():
+        q, r, tau = np.eye(rows, size, order="F"), a[:size], np.zeros(size)  # a factor's first set
+    else:
+        packed, tau, _, _ = lapack.dgeqrf(a, lwork=64 * columns)
+        r = _upper(packed)
+        q = lapack.dorgqr(packed[:, :size], tau, lwork=64 * size, overwrite_a=True)[0]
     if np.count_nonzero(tau) < size:
         signs = np.where((tau == 0) & (np.arange(size) < rows - 1), -1.0, 1.0)
         return q * signs, r * signs[:, None]
@@ -64,7 +83,8 @@ def qr(a: Array) -> tuple[Array, Array]:
 
 def solve(r: Array, b: Array, transpose: bool = False) -> Array:
     """Solve r x = b, or r' x = b, for an upper triangular r."""
-    return lapack.dtrtrs(r, b, trans=int(transpose))[0] if b.size else b
+    # Not LAPACK's dtrtrs: in OpenBLAS that wakes threads, which then spin, at any size.
+    return blas.dtrsm(1.0, r, b, trans_a=int(transpose)) if b.size else b
 
 
 def svd(a: Array, full: bool = False) -> tuple[Array, Array, Array]:

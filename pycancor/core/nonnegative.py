@@ -34,7 +34,7 @@ def _project(columns: Array, target: Array) -> Array | None:
 
 def _exact(columns: Sequence[Array], weights: Sequence[Array], tol: float) -> Array | None:
     """Y's first classical variate on the columns now in use, if its pair's weights are positive."""
-    spans = [span(c[:, w > 0], tol) for c, w in zip(columns, weights, strict=True)]
+    spans = [span(c[:, w > 0], np.full(len(w), tol)) for c, w in zip(columns, weights, strict=True)]
     *turns, _, _ = principal_angles(spans[0].q, spans[1].q)
     exact = np.concatenate(
         [s.weights(t[:, :1], len(w[w > 0])) for s, t, w in zip(spans, turns, weights, strict=True)]

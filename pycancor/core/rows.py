@@ -60,11 +60,26 @@ class Rows:
 
     def read(self, rows: slice, out: Array) -> Array:
         """Copy a slice of the rows into `out`."""
-        column = 0
-        for part in self.parts:
-            out[:, column : column + part.shape[1]] = part[rows]
-            column += part.shape[1]
+        for columns, values in self.pieces(rows):
+            target = out[:, columns]
+            if (
+                len(values) > 256
+                and values.dtype == float
+                and values.strides[1] == 8 == out.strides[1]
+            ):
+                # Copying each short row as one item is several times quicker.
+                item = np.dtype((np.void, 8 * values.shape[1]))
+                target, values = target.view(item), values.view(item)
+            target[...] = values
         return out
+
+    def pieces(self, rows: slice) -> Iterator[tuple[slice, Array]]:
+        """Each part's place among the columns, and its values in a slice of the rows."""
+        start = 0
+        for part in self.parts:
+            stop = start + part.shape[1]
+            yield slice(start, stop), part[rows]
+            start = stop
 
     def incomplete(self, values: Array, start: int) -> Array | None:
         """Positions of the rows to drop from a block that begins at row `start`, if any."""

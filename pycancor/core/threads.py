@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -23,21 +24,45 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def worthwhile(n: int, width: int, step: int) -> int:
+    """The most threads that repay their start, and whose blocks of `step` rows fit in 24 MB."""
+    return min(n * width // 2**20, n // step, max(2, 3 * 10**6 // (step * width)))
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[int]:
+    """Hold BLAS to one thread, and yield how many it was allowed. It gets them back afterwards."""
+    if not _BLAS_SETTINGS.acquire(blocking=False):
+        yield 1
+        return
+    try:
+        allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
+        with _blas().limit(limits=1):
+            yield allowed
+    finally:
+        _BLAS_SETTINGS.release()
+
+
+def for_matrices(width: int) -> AbstractContextManager[Any]:
+    """The BLAS setting for work on matrices of this order.
+
+    At middling orders BLAS starts threads that gain nothing, and that go on spinning into
+    whatever comes next.
+    """
+    return _one_blas_thread() if 48 <= width <= 400 else nullcontext()
+
+
 def split(task: Callable[[int, int], T], n: int, most: int) -> list[T]:
     """Run `task(start, stop)` over consecutive ranges of `n` rows, on at most `most` threads.
 
     BLAS parallelises tall, thin products poorly. So each thread that BLAS was allowed takes a
-    range of rows instead, and BLAS's settings are put back afterwards.
+    range of rows instead.
     """
-    if most < 2 or not _BLAS_SETTINGS.acquire(blocking=False):
+    if most < 2:
         return [task(0, n)]
-    try:
-        workers = min(most, min((lib["num_threads"] for lib in _blas().info()), default=1))
-        if workers < 2:
-            return [task(0, n)]
+    with _one_blas_thread() as allowed:
+        workers = min(most, allowed)
         first, *others = pairwise(n * i // workers for i in range(workers + 1))
-        with _blas().limit(limits=1), ThreadPoolExecutor(workers - 1) as pool:
+        with ThreadPoolExecutor(workers) as pool:
             futures = [pool.submit(task, *bounds) for bounds in others]
             return [task(*first), *(future.result() for future in futures)]
-    finally:
-        _BLAS_SETTINGS.release()

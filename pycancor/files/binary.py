@@ -66,7 +66,7 @@ def read_sheet(raw: bytes, sheet: str | int | None) -> list[Record]:
     with _reading("Excel"), pd.ExcelFile(io.BytesIO(raw), engine=engine) as book:
         names = book.sheet_names
         if sheet is None:
-            filled = [n for n in names if len(book.parse(n, header=None, nrows=SAMPLE)) > 1]
+            filled = [n for n in names if min(book.parse(n, header=None, nrows=SAMPLE).shape) > 1]
             chosen = (filled or names)[0]
         else:
             filled, chosen = [], _sheet_name(sheet, names)

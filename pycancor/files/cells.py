@@ -17,6 +17,7 @@ from pycancor.files.decoding import option
 
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
 _SPACES = " \u00a0\u202f\u2009"
+_FULL_WIDTH = {0xFF00 + i: 0x20 + i for i in range(1, 95)}
 _CURRENCY = "[$€£¥]"
 
 
@@ -47,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 def _read(cell: str, mark: str) -> tuple[float, str] | None:
     """A cell's value and its unit sign, such as % or $; None if it is no number."""
-    match = _NUMBER[mark].fullmatch(cell)
+    match = _NUMBER[mark].fullmatch(cell if cell.isascii() else cell.translate(_FULL_WIDTH))
     if match is None:
         return None
     signs = [s for s in match.group("open", "sign", "late", "trailing") if s]

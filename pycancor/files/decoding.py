@@ -64,8 +64,10 @@ def decode(raw: bytes, encoding: str | None) -> str:
         ) from None
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise CanCorrError(
-            "The file is in no known format. Save it as CSV, Excel, Parquet, Stata or RDS."
+            f"Line {line} has a NUL byte, so the file is damaged or in no known format. Save it as "
+            "CSV, Excel, Parquet, Stata or RDS."
         )
     if guessed:
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pycancor.errors import CanCorrError, plural, warn
-from pycancor.files.cells import is_number
+from pycancor.files.cells import MISSING, is_number
 from pycancor.files.decoding import option
 
 SAMPLE = 200
@@ -39,6 +39,19 @@ def usual_width(records: Sequence[Record]) -> int:
     return Counter(len(record.cells) for record in reversed(records)).most_common(1)[0][0]
 
 
+def _is_units(records: Sequence[Record], at: int) -> bool:
+    """Whether a row is words directly below a complete row of distinct names."""
+    (above, names), (line, cells) = records[at - 1], records[at]
+    named = [name for name in names if name]
+    words = [cell for cell in cells if cell and (cell not in MISSING)]
+    return (
+        line == above + 1
+        and len(names) == len(cells)
+        and len(set(named)) == len(named) >= len(words) >= max(2, 0.6 * len(named))
+        and not any(map(is_number, [*named, *cells]))
+    )
+
+
 def find_header(records: Sequence[Record], missing: Collection[str]) -> int:
     """The position of the row of names: the last row of words above the columns of numbers."""
     records = records[:SAMPLE]
@@ -59,7 +72,7 @@ def find_header(records: Sequence[Record], missing: Collection[str]) -> int:
             break
         if full and (2 * numbers >= len(shown) or not numeric) and header is None:
             return at
-        if full and not numbers:
+        if full and not numbers and not (header == at - 1 and _is_units(records, at)):
             header = at
     return header or 0
 
@@ -123,6 +136,13 @@ def arrange(
         raise CanCorrError("The file is empty. Give a table with a row of column names.")
     at = -1 if header == 0 else _header_position(records, header, missing)
     body = records[at + 1 :]
+    if at >= 0 and len(body) > 1 and _is_units(records, at + 1):
+        below = sum(map(is_number, body[1].cells))
+        if below > 1 and not any(cell in missing for cell in body[0].cells if cell):
+            warn(
+                f"Line {body[0].line} has words where numbers follow, such as units, and was left out."
+            )
+            body = body[1:]
     if body:
         width = usual_width(body)
         body = body[: max(0, len(body) - (_footer_rows(body, width) if footer is None else footer))]

@@ -74,13 +74,28 @@ class Batch:
         try:
             yield
         except BadCell as cell:
-            table, name = [(t, name) for t in self.tables for name in t.names][cell.column]
+            table, name = self._column(cell.column)
             raise bad_cell(table.role, name, table.row(cell.row), cell.value) from None
 
     def summarise(self, schema: Schema, threaded: bool = True) -> Factor:
         """The factor of these rows."""
         with self.naming_cells():
             return summarise(self.rows, (schema.inputs(side) for side in range(2)), threaded)
+
+    def check_not_blank(self) -> None:
+        """Refuse a column that is missing in every row."""
+        blank = np.all(
+            [np.isnan(values).all(axis=0) for _, values, _ in self.rows.blocks()], axis=0
+        )
+        if blank.any():
+            table, name = self._column(int(blank.argmax()))
+            raise CanCorrError(
+                f"No rows are left to fit: `{table.role}` column {quote(name)} is missing in every "
+                "row. Leave that column out."
+            )
+
+    def _column(self, position: int) -> tuple[Table, Any]:
+        return [(table, name) for table in self.tables for name in table.names][position]
 
     def map(self, function: RowMap, columns: pd.Index, keep_incomplete: bool) -> pd.DataFrame:
         """Apply `function` block by block. Incomplete rows are left out, or kept as NaN."""

@@ -157,7 +157,10 @@ class MemorySource(Source):
 
     def summarise(self) -> Factor:
         reserve_factor(self._batch.rows.n, self.schema.width)
-        return self._batch.summarise(self.schema)
+        factor = self._batch.summarise(self.schema)
+        if factor.dropped and not factor.count:
+            self._batch.check_not_blank()
+        return factor
 
     def batch(self, purpose: str) -> Batch:
         if self._batch.shared and not _same(self.factor, self.summarise()):

@@ -78,7 +78,7 @@ def library(data: Any) -> str:
 
 def is_lazy(data: Any) -> bool:
     """Whether `data` is a Dask collection."""
-    return not isinstance(data, np.ndarray) and library(data) in ("dask", "dask_expr")
+    return type(data) is not np.ndarray and library(data) in ("dask", "dask_expr")
 
 
 def default_names(role: str, width: int) -> list[Hashable]:

@@ -30,7 +30,7 @@ def _left_out(group: Variables, positions: Array, reason: str, ending: str) -> s
 
 def check_variance(group: Variables, adjusted: Adjusted) -> None:
     """Refuse a set in which nothing varies."""
-    if not adjusted.sd.any():
+    if not np.count_nonzero(adjusted.sd):
         subject, one = _columns(group, np.arange(len(group.names)))
         reason = "constant" if adjusted.constant.all() else "constant or explained by `partial`"
         raise CanCorrError(

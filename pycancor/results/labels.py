@@ -22,9 +22,14 @@ def index(names: Sequence[Hashable]) -> pd.Index:
     return pd.Index(names, tupleize_cols=False)
 
 
+@lru_cache(maxsize=64)
+def _cached_pairs(count: int) -> pd.Index:
+    return pd.Index([f"CC{k}" for k in range(1, count + 1)])
+
+
 def pairs(count: int) -> pd.Index:
     """CC1, CC2, ..."""
-    return index([f"CC{k}" for k in range(1, count + 1)])
+    return _cached_pairs(count).view()
 
 
 def by_pair(values: Array, name: str) -> pd.Series:

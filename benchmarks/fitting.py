@@ -1,0 +1,123 @@
+"""A classical fit against R, statsmodels and cca-zoo."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import agree, allocated, in_r, problem, seconds, table
+from pycancor import CanCorr, cancor
+
+SHAPES = [(10**6, 10, None), (2 * 10**5, 50, None), (2 * 10**4, 500, None), (10**6, 10, 1e6)]
+
+
+def ours(x, y, **options):
+    res = CanCorr(y, x, **options).fit()
+    return res.cancorr, res.x_cancoef, res.y_cancoef
+
+
+def statsmodels_fit(x, y):
+    from statsmodels.multivariate.cancorr import CanCorr as Theirs
+
+    model = Theirs(y, x)
+    return model.cancorr, model.x_cancoef, model.y_cancoef
+
+
+def zoo_fit(x, y):
+    from cca_zoo.linear import CCA
+
+    return CCA(min(x.shape[1], y.shape[1])).fit([x, y])
+
+
+def _shape(n, p, condition):
+    x, y = problem(n, p, p, condition=condition)
+    frames, z = (pd.DataFrame(x), pd.DataFrame(y)), np.hstack([x, y])
+    arrays, framed = seconds(lambda: ours(x, y), 15), seconds(lambda: ours(*frames), 15)
+    floor = seconds(lambda: z.T @ z, 15)
+    peak, (cor, *_) = allocated(lambda: ours(x, y))
+    agree(cor, ours(*frames)[0].to_numpy(), 1e-8, "itself on frames")
+    r_time, r_peak, r_cor = in_r("cancor(x, y)$cor", x, y, 3)
+    sm_peak, (sm_cor, *_) = allocated(lambda: statsmodels_fit(x, y))
+    zoo_peak, zoo = allocated(lambda: zoo_fit(x, y))
+    u, v = zoo.transform([x, y])
+    gaps = [
+        agree(cor, r_cor, 1e-8, "R"),
+        agree(cor, sm_cor, 1e-8, "statsmodels"),
+        # cca-zoo promises no accuracy on ill-conditioned data, so there its error is only shown.
+        agree(
+            cor.iloc[0], np.corrcoef(u[:, 0], v[:, 0])[0, 1], 1 if condition else 1e-6, "cca-zoo"
+        ),
+    ]
+    peers = [r_time, seconds(lambda: statsmodels_fit(x, y), 3), seconds(lambda: zoo_fit(x, y), 3)]
+    name = f"{n:,} × ({p} + {p})" + (f", κ = {condition:g}" if condition else "")
+    times = [f"{1e3 * t:,.0f}" for t in (arrays, framed, *peers, floor)]
+    ratios = [f"{min(peers) / arrays:.0f}× / {min(peers) / framed:.0f}×"]
+    ratios.append(f"{arrays / floor:.2f} / {framed / floor:.2f}")
+    peaks = [f"{mb:,.0f}" for mb in (peak, r_peak, sm_peak, zoo_peak)]
+    return [name, *times, *ratios], [name, *peaks, " / ".join(f"{gap:.0e}" for gap in gaps)]
+
+
+def speed():
+    """Median ms, then peak MB beyond the input. Ratios are for arrays / DataFrames."""
+    times, peaks = zip(*(_shape(*shape) for shape in SHAPES), strict=True)
+    peers = ["R", "statsmodels", "cca-zoo"]
+    ratios = ["Faster than the best peer", "Times the floor"]
+    table(["Shape", "Arrays", "Frames", *peers, "Floor", *ratios], times)
+    table(["Shape", "pycancor", *peers, "Difference in r from each peer"], peaks)
+
+
+def small():
+    """34 × (4 + 6) arrays, and the import."""
+    x, y = problem(34, 4, 6)
+    r_time, _, r_cor = in_r("cancor(x, y)$cor", x, y, 21, 300)
+    agree(cancor(x, y).cor, r_cor, 1e-12, "R")
+    function, model, theirs = (
+        seconds(partial(fit, x, y), 21, 300) for fit in (cancor, ours, statsmodels_fit)
+    )
+    bare = seconds(lambda: CanCorr(y, x).fit(), 21, 300)
+    imports = [_import_time(name) for name in ("pycancor", "statsmodels.multivariate.cancorr")]
+    rows = [
+        ("`cancor()` against R, µs", 1e6 * function, 1e6 * r_time),
+        ("`CanCorr().fit()` against statsmodels, µs", 1e6 * bare, 1e6 * theirs),
+        ("The same, and reading three tables, µs", 1e6 * model, 1e6 * theirs),
+        ("Import against statsmodels' `cancorr`, ms", 1e3 * imports[0], 1e3 * imports[1]),
+    ]
+    cells = [[name, f"{a:,.0f}", f"{b:,.0f}", f"{a / b:.2f}"] for name, a, b in rows]
+    table(["Task", "pycancor", "Peer", "Ratio"], cells)
+
+
+def _import_time(module):
+    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+    runs = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(7))
+    return statistics.median(map(float, runs))
+
+
+def _inputs(n, folder):
+    """Each kind of input, made only when its turn comes."""
+    x, y = problem(n, 10, 10)
+    yield "float64", (x, y), {}
+    yield "float32", (x.astype("f4"), y.astype("f4")), {}
+    paths = [Path(folder, f"{name}{n}.npy") for name in "xy"]
+    for path, each in zip(paths, (x, y), strict=True):
+        np.save(path, each)
+    yield "memory-mapped", [np.load(path, mmap_mode="r") for path in paths], {}
+    yield "weighted", (x, y), {"weights": np.random.default_rng(0).random(n)}
+    x[::50, 3] = np.nan
+    yield "2% of rows missing", (x, y), {"missing": "drop"}
+
+
+def memory():
+    """20 columns: ms, and peak MB beyond the input."""
+    rows = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (10**6, 10**7):
+            for name, data, options in _inputs(n, folder):
+                work = partial(ours, *data, **options)
+                cells = [f"{1e3 * seconds(work, 5):,.0f}", f"{allocated(work)[0]:.1f}"]
+                rows.setdefault(name, [name]).extend(cells)
+    table(["Input", "10⁶ rows, ms", "MB", "10⁷ rows, ms", "MB"], rows.values())

@@ -1,0 +1,159 @@
+"""The quick way to a `Factor`: one pass of BLAS products, then Cholesky, where that is accurate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial, reduce
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from pycancor.core import threads
+from pycancor.core.factor import Factor
+from pycancor.core.linalg import Array, nonzero
+from pycancor.core.rows import Rows
+
+# Cross-products lose accuracy in proportion to the largest eigenvalue of the inverse correlation
+# matrix. Within a set that bounds the absolute error of r; over all columns, the relative error
+# of 1 - r². These limits keep the first under 1e-13 and the second under 1e-10.
+SET_LIMIT = 300.0
+JOINT_LIMIT = 1e5
+
+# BLAS multiplies small matrices without first repacking them. So a block of narrow rows goes as a
+# stack of short strips, in one call.
+_NARROW, _STRIP = 32, 512
+_TILE = 64
+
+
+def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Factor | None:
+    """Summarise `rows`, or give None if they are faulty or cross-products would lose accuracy."""
+    shift = _typical_row(rows)
+    step = max(4096, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
+    step = min(step, -(-rows.n // _STRIP) * _STRIP)
+    most = threads.worthwhile(rows.n, rows.width, step) if threaded else 1
+    grams, counts, dropped = zip(
+        *threads.split(partial(_cross_products, rows, shift, step), rows.n, most), strict=True
+    )
+    with np.errstate(all="ignore"):
+        gram = reduce(np.add, grams)
+    with threads.for_matrices(rows.width):
+        root = _root(gram, shift, sets)
+    if root is None:
+        return None
+    total = float(gram[0, 0])
+    weight, offset = total * rows.weight_unit, gram[1:, 0] / total
+    return Factor(root, shift, offset, weight, sum(counts), sum(dropped), _head(rows))
+
+
+def _typical_row(rows: Rows) -> Array:
+    """Medians of a few evenly spaced rows: near the mean, and exact for a constant column."""
+    every = slice(0, rows.n, max(1, rows.n // 64))
+    sample = rows.read(every, np.empty((len(range(rows.n)[every]), rows.width)))
+    sample.sort(axis=0)
+    middle = sample[np.count_nonzero(~np.isnan(sample), axis=0) // 2, np.arange(rows.width)]
+    return np.where(np.isfinite(middle), middle, 0.0)
+
+
+def _cross_products(
+    rows: Rows, shift: Array, step: int, start: int, stop: int
+) -> tuple[Array, int, int]:
+    """Weighted cross-products of [1, rows - shift], and the counts of rows used and dropped.
+
+    Of the first row, only the first entry is filled in.
+    """
+    width, order = 1 + rows.width, rows.order
+    buffer = np.zeros((step, width), order=order)
+    buffer[:, 0] = 1.0
+    tile = np.tile(np.append(0.0, shift), _TILE)
+    gram = np.zeros((width, width))
+    total, count, dropped = 0.0, 0, 0
+    with np.errstate(all="ignore"):
+        for at in range(start, stop, step):
+            place = slice(at, min(at + step, stop))
+            size = place.stop - at
+            padded, block = buffer[: -(-size // _STRIP) * _STRIP], buffer[:size]
+            if order == "C":  # subtracting a tile is a few long loops, and a row many short ones
+                rows.read(place, block[:, 1:])
+                padded.reshape(-1, len(tile))[...] -= tile
+            else:
+                for columns, values in rows.pieces(place):
+                    np.subtract(values, shift[columns], out=block[:, 1:][:, columns])
+            padded[size:] = 0.0
+            loads = rows.loads(place)
+            gone = _incomplete(block) if rows.drop else np.zeros(0, dtype=int)
+            block[gone] = 0.0
+            dropped += len(gone)
+            if loads is None:
+                total, count = total + size - len(gone), count + size - len(gone)
+            else:
+                loads[gone] = 0.0
+                mass = loads[:, :1] * loads[:, 1:]
+                total, count = total + mass.sum(), count + int(loads[loads[:, 0] > 0, 1].sum())
+                block *= np.sqrt(mass)
+            if rows.width <= _NARROW:
+                strips = padded.reshape(-1, _STRIP, width)
+                gram[1:] += (strips[:, :, 1:].swapaxes(1, 2) @ strips).sum(axis=0)
+            else:
+                gram += block.T @ block
+            block[gone if loads is None else slice(None), 0] = 1.0
+    gram[0, 0] = total
+    return gram, count, dropped
+
+
+def _incomplete(block: Array) -> Array:
+    """Rows with NaN and no infinity. Infinities stay, spoil the sums and are reported later."""
+    suspects = np.flatnonzero(np.isnan(block @ np.ones(block.shape[1])))
+    return suspects[~np.isinf(block[suspects]).any(axis=1)] if len(suspects) else suspects
+
+
+def _root(gram: Array, shift: Array, sets: Iterable[Array]) -> Array | None:
+    """The Cholesky factor of the covariance matrix, if it is accurate."""
+    total, squares = gram[0, 0], gram.diagonal()[1:]
+    # Squares of 0 can also be underflow, but not of steps away from a value that is this large.
+    constant = (squares == 0) & (np.abs(shift) > 1e-50)
+    if not (total > 1e-50 and np.all(constant | ((squares > 1e-250) & (squares < 1e250)))):
+        return None
+    # Scaling by the sums that were rounded lets the limits also catch a poor shift.
+    scale = nonzero(np.sqrt(squares))
+    lean = gram[1:, 0] / (scale * np.sqrt(total))
+    scaled = gram[1:, 1:] / scale
+    scaled /= scale[:, None]
+    scaled -= np.outer(lean, lean)
+    scaled[constant, constant] = 1.0
+    root, inflation = _cholesky(scaled)
+    if not inflation <= JOINT_LIMIT:
+        return None
+    if inflation > SET_LIMIT and any(_cholesky(scaled[np.ix_(s, s)])[1] > SET_LIMIT for s in sets):
+        return None
+    root *= scale / np.sqrt(total)
+    return root[~constant] if constant.any() else root
+
+
+def _cholesky(matrix: Array) -> tuple[Array, float]:
+    """The Cholesky factor, and the largest eigenvalue of the inverse by power iteration."""
+    root, failed = lapack.dpotrf(matrix.T)
+    if failed:
+        return root, np.inf
+    largest = 0.0
+    for probe in np.sin(np.outer([1.0, 2.7], np.arange(1.0, len(root) + 1) ** 2)):
+        for _ in range(6):
+            probe = blas.dtrsv(root, blas.dtrsv(root, probe / np.linalg.norm(probe), trans=1))
+        largest = max(largest, float(np.linalg.norm(probe)))
+    return root, largest
+
+
+def _head(rows: Rows) -> Array:
+    """The weight, count and values of the first rows that enter the fit."""
+    head = np.zeros((0, 2 + rows.width))
+    start, step = 0, rows.width
+    while start < rows.n and len(head) < rows.width:
+        place = slice(start, min(start + step, rows.n))
+        block = np.empty((place.stop - start, 2 + rows.width))
+        rows.read(place, block[:, 2:])
+        loads = rows.loads(place)
+        block[:, :2] = 1.0 if loads is None else loads
+        block[:, 0] *= rows.weight_unit
+        used = block[:, :2].all(axis=1) & ~np.isnan(block).any(axis=1)
+        head = np.vstack([head, block[used][: rows.width - len(head)]])
+        start, step = place.stop, max(step, 1024)
+    return head
