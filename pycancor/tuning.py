@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core import memory, ridge
+from pycancor.core import memory, ridge, threads
 from pycancor.core.basis import Adjusted
 from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array
@@ -123,7 +123,10 @@ def cross_validate(
     grids = _grids(search.alphas, sets, standardize)
     factors = _fold_factors(source, search)
     folds, skipped = [], np.full(len(grids[0]) * len(grids[1]), "", dtype=object)
-    with bar(search.progress, "Cross-validating", len(factors), "fold") as tick:
+    with (
+        threads.for_matrices(min(source.factor.root.shape)),
+        bar(search.progress, "Cross-validating", len(factors), "fold") as tick,
+    ):
         for at, test in enumerate(factors):
             train = reduce(Factor.merge, factors[:at] + factors[at + 1 :])
             inflation = None if standardize else source.inflation(train, ddof)

@@ -108,8 +108,7 @@ def adjust(columns: Array, covariates: Array, tol: float) -> Adjusted:
     """Standardise `columns` after regressing them on `covariates`, which may have none."""
     width = columns.shape[1]
     sd = norms(columns)
-    constant = sd == 0
-    unit = columns / (sd + constant)
+    constant, unit = np.logical_not(sd), columns / nonzero(sd)
     if not covariates.shape[1]:
         return Adjusted(unit, sd, np.ones(width), constant, np.zeros((0, width)), sd[:0], None)
     covariate_sd = nonzero(norms(covariates))

@@ -36,12 +36,6 @@ class Side:
         """Correlations of the set's columns with `variates`; 0 for a column with no variance."""
         return dot(self.adjusted.columns.T, variates)
 
-    def times(self, signs: Array) -> Side:
-        """This side with each variate multiplied by its sign."""
-        return Side(
-            self.adjusted, self.weights * signs, self.variates * signs, self.rank, self.span
-        )
-
 
 @dataclass(frozen=True)
 class Solution:

@@ -20,17 +20,21 @@ SET_LIMIT = 300.0
 JOINT_LIMIT = 1e5
 
 # BLAS multiplies small matrices without first repacking them. So a block of narrow rows goes as a
-# stack of short strips, in one call.
-_NARROW, _STRIP = 32, 512
-_TILE = 64
+# stack of short strips, in one call. A power of two would make columns collide in the cache.
+_NARROW, _STRIP = 32, 520
+_TILE = _STRIP // 8
 
 
 def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Factor | None:
     """Summarise `rows`, or give None if they are faulty or cross-products would lose accuracy."""
     shift = _typical_row(rows)
-    step = max(4096, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
+    step = max(2 * _STRIP, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
     step = min(step, -(-rows.n // _STRIP) * _STRIP)
-    most = threads.worthwhile(rows.n, rows.width, step) if threaded else 1
+    most = (
+        threads.worthwhile(rows.n, rows.width, step)
+        if threaded and rows.width <= threads.WIDE
+        else 1
+    )
     grams, counts, dropped = zip(
         *threads.split(partial(_cross_products, rows, shift, step), rows.n, most), strict=True
     )
@@ -59,7 +63,7 @@ def _cross_products(
 ) -> tuple[Array, int, int]:
     """Weighted cross-products of [1, rows - shift], and the counts of rows used and dropped.
 
-    Of the first row, only the first entry is filled in.
+    Only the lower triangle is sure to be filled in.
     """
     width, order = 1 + rows.width, rows.order
     buffer = np.zeros((step, width), order=order)
@@ -93,8 +97,11 @@ def _cross_products(
             if rows.width <= _NARROW:
                 strips = padded.reshape(-1, _STRIP, width)
                 gram[1:] += (strips[:, :, 1:].swapaxes(1, 2) @ strips).sum(axis=0)
-            else:
+            elif rows.width <= threads.WIDE:
                 gram += block.T @ block
+            else:  # in place and on BLAS's own threads, which at this width work well
+                a, transposed = (block.T, False) if order == "C" else (block, True)
+                blas.dsyrk(1.0, a, 1.0, gram.T, trans=transposed, overwrite_c=True)
             block[gone if loads is None else slice(None), 0] = 1.0
     gram[0, 0] = total
     return gram, count, dropped
@@ -131,7 +138,7 @@ def _root(gram: Array, shift: Array, sets: Iterable[Array]) -> Array | None:
 
 def _cholesky(matrix: Array) -> tuple[Array, float]:
     """The Cholesky factor, and the largest eigenvalue of the inverse by power iteration."""
-    root, failed = lapack.dpotrf(matrix.T)
+    root, failed = lapack.dpotrf(matrix.T)  # reads the lower triangle
     if failed:
         return root, np.inf
     largest = 0.0

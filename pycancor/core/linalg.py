@@ -28,12 +28,12 @@ def norms(a: Array) -> Array:
 
 def nonzero(scale: Array) -> Array:
     """`scale` with its zeros replaced by ones, so that it can divide columns of zeros."""
-    return scale + (scale == 0)
+    return scale if np.count_nonzero(scale) == scale.size else scale + (scale == 0)
 
 
 @lru_cache(maxsize=64)
 def _upper_mask(rows: int, columns: int) -> Array:
-    return np.triu(np.ones((rows, columns)))
+    return np.asfortranarray(np.triu(np.ones((rows, columns))))
 
 
 def _upper(packed: Array) -> Array:
@@ -52,7 +52,7 @@ def triangle(a: Array) -> Array:
 def dot(a: Array, b: Array) -> Array:
     """a @ b. NumPy and SciPy each have threads, which compete: large products use SciPy's."""
     if a.size <= _SMALL or not b.size:
-        return a @ b
+        return a.dot(b)
     flip_a, flip_b = not a.flags.f_contiguous, not b.flags.f_contiguous
     return blas.dgemm(
         1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b

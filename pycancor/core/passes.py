@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import reduce
+from math import sqrt
 
 import numpy as np
 
@@ -51,16 +52,21 @@ def _reflect(rows: Rows, start: int, stop: int) -> Factor:
         if not len(block):
             return Factor.empty(width, dropped)
     head = block[:width].copy()
-    head[:, 0] *= rows.weight_unit
-    count = int(block[:, 1].sum())
-    mass = block[:, 0] * block[:, 1]
-    total = float(mass.sum())
-    mass /= total
-    shift = mass @ block[:, 2:]
-    # A leading column of ones takes out what rounding left of the mean.
-    block[:, 1] = 1.0
-    block[:, 2:] -= shift
-    block[:, 1:] *= np.sqrt(mass)[:, None]
-    r = triangle(block[:, 1:])
+    count = len(block) if loads is None else int(block[:, 1].sum())
+    root_mass: Array | float
+    if loads is None:
+        total, mass, root_mass = float(count), block[:, 1] / count, 1 / sqrt(count)
+    else:
+        mass = block[:, 0] * block[:, 1]
+        total = float(mass.sum())
+        mass /= total
+        root_mass = np.sqrt(mass)[:, None]
+        head[:, 0] *= rows.weight_unit
+    values, with_ones = block[:, 2:], block[:, 1:]
+    shift = mass.dot(values)
+    values -= shift
+    block[:, 1] = 1.0  # a leading column of ones takes out what rounding left of the mean
+    with_ones *= root_mass
+    r = triangle(with_ones)
     offset = r[0, 1:] / r[0, 0]
     return Factor(r[1:, 1:], shift, offset, total * rows.weight_unit, count, dropped, head)

@@ -83,7 +83,7 @@ class Rows:
 
     def incomplete(self, values: Array, start: int) -> Array | None:
         """Positions of the rows to drop from a block that begins at row `start`, if any."""
-        if values.max() <= LARGEST and values.min() >= -LARGEST:  # NaN fails both
+        if np.maximum.reduce(np.abs(values), axis=None) <= LARGEST:  # which NaN is not
             return None
         bad = ~(np.abs(values) <= LARGEST)
         fatal = bad & ~np.isnan(values) if self.drop else bad

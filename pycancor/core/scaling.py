@@ -16,11 +16,10 @@ SCALINGS = {
 }
 
 
-def multipliers(coef: Array, scaling: str, divisor: float) -> Array:
+def multipliers(coef: Array, scaling: str, divisor: float) -> Array | float:
     """What to multiply unit-variance coefficients (..., variables, pairs) by, for each pair."""
     if scaling == "unit":
         return 1 / np.hypot.reduce(coef, axis=-2, keepdims=True, initial=0.0)
     if scaling == "max":
         return 1 / np.abs(coef).max(axis=-2, keepdims=True)
-    constant = 1.0 if scaling == "variance" else 1 / sqrt(divisor)
-    return np.full((*coef.shape[:-2], 1, coef.shape[-1]), constant)
+    return 1.0 if scaling == "variance" else 1 / sqrt(divisor)

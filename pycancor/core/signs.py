@@ -21,13 +21,14 @@ def leading_signs(loadings: Array) -> Array:
 
 
 def stabilise(solution: Solution) -> Solution:
-    """Flip pairs so that the variable of either set with the largest loading loads positively."""
+    """Flip pairs in place, so that the largest loading of either set is positive."""
     pairs = len(solution.cor)
     loadings = [side.correlate(side.variates[:, :pairs]) for side in solution.sides]
-    signs = np.ones(max(side.variates.shape[1] for side in solution.sides))
-    signs[:pairs] = leading_signs(np.concatenate(loadings))
-    sides = tuple(side.times(signs[: side.variates.shape[1]]) for side in solution.sides)
-    return Solution(sides, solution.cor, solution.sin)
+    signs = leading_signs(np.concatenate(loadings))
+    for side in solution.sides:
+        side.weights[:, :pairs] *= signs
+        side.variates[:, :pairs] *= signs
+    return solution
 
 
 def stabilise_unpaired(side: Side, pairs: int) -> Side:

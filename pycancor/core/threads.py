@@ -11,6 +11,8 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+WIDE = 400
+"""Above this many columns, BLAS makes good use of its own threads."""
 
 # BLAS thread counts belong to the whole process. Were two passes to lower and restore them at
 # once, the last to finish could "restore" the lowered count, so only one pass at a time may.
@@ -49,7 +51,7 @@ def for_matrices(width: int) -> AbstractContextManager[Any]:
     At middling orders BLAS starts threads that gain nothing, and that go on spinning into
     whatever comes next.
     """
-    return _one_blas_thread() if 48 <= width <= 400 else nullcontext()
+    return _one_blas_thread() if 48 <= width <= WIDE else nullcontext()
 
 
 def split(task: Callable[[int, int], T], n: int, most: int) -> list[T]:

@@ -80,7 +80,7 @@ class Batch:
     def summarise(self, schema: Schema, threaded: bool = True) -> Factor:
         """The factor of these rows."""
         with self.naming_cells():
-            return summarise(self.rows, (schema.inputs(side) for side in range(2)), threaded)
+            return summarise(self.rows, map(schema.inputs, range(2)), threaded)
 
     def check_not_blank(self) -> None:
         """Refuse a column that is missing in every row."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -99,9 +98,11 @@ class Schema:
         """X, then Y."""
         return self.groups[-2:]
 
-    @cached_property
+    @property
     def covariates(self) -> tuple[Variables | None, ...]:
         """What is taken out of X, and of Y."""
+        if len(self.groups) == 2:
+            return None, None
         by_role = {group.role: group for group in self.groups}
         return tuple(by_role.get(role, by_role.get("partial")) for role in COVARIATE_ROLES)
 

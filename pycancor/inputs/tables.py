@@ -7,6 +7,7 @@ import numbers
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -81,10 +82,11 @@ def is_lazy(data: Any) -> bool:
     return type(data) is not np.ndarray and library(data) in ("dask", "dask_expr")
 
 
-def default_names(role: str, width: int) -> list[Hashable]:
+@lru_cache(maxsize=32)
+def default_names(role: str, width: int) -> Sequence[Hashable]:
     """x1, x2, ... for columns that have no names."""
     prefix = _PREFIXES.get(role, "z")
-    return [f"{prefix}{j}" for j in range(1, width + 1)]
+    return tuple(f"{prefix}{j}" for j in range(1, width + 1))
 
 
 def column_names(data: Any) -> list[Hashable] | None:
@@ -255,7 +257,12 @@ def _from_polars_frame(data: Any, role: str) -> Table:
 
 
 def _assemble(
-    role: str, names: list[Hashable], named: bool, index: pd.Index | None, parts: list[Part], n: int
+    role: str,
+    names: Sequence[Hashable],
+    named: bool,
+    index: pd.Index | None,
+    parts: list[Part],
+    n: int,
 ) -> Table:
     table = Table(role, names, named, index, tuple(parts), n)
     if table.shared or not names:

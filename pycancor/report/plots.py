@@ -105,9 +105,7 @@ def scores(ax: Any, res: CanCorrResults, pair: int) -> None:
     _cloud(ax, points, COLOURS[0])
     cor = res.cancorr.iloc[pair]
     # The line of least squares, on whatever scale the variates have.
-    spreads = [
-        res._fit.scaled(at, each._weights)[1][pair] for at, each in enumerate((res.x, res.y))
-    ]
+    spreads = [res._fit.spread(at, each._weights)[pair] for at, each in enumerate((res.x, res.y))]
     ends = np.array([points[:, 0].min(), points[:, 0].max()])
     ax.plot(ends, ends * cor * spreads[1] / spreads[0], color=COLOURS[1], linewidth=1.2)
     _finish(

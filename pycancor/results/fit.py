@@ -102,11 +102,19 @@ class Fit:
         """A set's standard deviations, after its covariates are taken out."""
         return self.solution.sides[side].adjusted.sd * self.inflation
 
-    def scaled(self, side: int, weights: Array) -> tuple[Array, Array]:
-        """Coefficients from standardised `weights`, and the standard deviation of each variate."""
+    def coef(self, side: int, weights: Array) -> Array:
+        """Coefficients on the fit's scaling, from standardised `weights` (..., variables, pairs)."""
         coef = weights / nonzero(self.sd(side))[:, None]
-        spread = multipliers(coef, self.convention.scaling, self.divisor)
-        return coef * spread + 0.0, spread[..., 0, :]  # adding 0 turns -0 into 0
+        if self.convention.scaling != "variance":
+            coef *= multipliers(coef, self.convention.scaling, self.divisor)
+        return coef + 0.0  # turns -0 into 0
+
+    def spread(self, side: int, weights: Array) -> Array:
+        """The standard deviation that the fit's scaling gives each variate."""
+        coef = weights / nonzero(self.sd(side))[:, None]
+        return np.ravel(
+            multipliers(coef, self.convention.scaling, self.divisor) * np.ones(coef.shape[1])
+        )
 
     def classical(self, what: str) -> None:
         """Refuse `what` unless this is a classical fit."""

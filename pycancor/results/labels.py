@@ -17,7 +17,7 @@ def _cached_index(names: tuple[str, ...]) -> pd.Index:
 
 def index(names: Sequence[Hashable]) -> pd.Index:
     """An index of names. Building one takes longer than a small fit, so short ones are reused."""
-    if len(names) <= 64 and all(type(name) is str for name in names):
+    if len(names) <= 64 and set(map(type, names)) == {str}:
         return _cached_index(tuple(names)).view()
     return pd.Index(names, tupleize_cols=False)
 
@@ -34,7 +34,7 @@ def pairs(count: int) -> pd.Index:
 
 def by_pair(values: Array, name: str) -> pd.Series:
     """One value for each pair."""
-    return pd.Series(values.copy(), pairs(len(values)), name=name, copy=False)
+    return pd.Series(values, pairs(len(values)), name=name, copy=True)
 
 
 def pair_table(columns: dict[str, Array]) -> pd.DataFrame:

@@ -193,7 +193,7 @@ def _tables(fit: Fit, at: int, weights: Array, root: Array) -> tuple[Array, ...]
     sd = np.linalg.norm(columns, axis=2, keepdims=True)
     standardised = side.weights @ weights
     loadings = columns @ (root.swapaxes(1, 2) @ weights) / np.where(sd > 0, sd, np.nan)
-    return fit.scaled(at, standardised)[0], standardised * sd, loadings
+    return fit.coef(at, standardised), standardised * sd, loadings
 
 
 def bootstrap(fit: Fit, n_resamples: int, rng: Any, progress: bool) -> BootstrapResults:

@@ -95,7 +95,7 @@ class VariableSet:
     @property
     def coef(self) -> pd.DataFrame:
         """Coefficients of the centred variables, on the fit's `scaling`."""
-        return self._table(self._fit.scaled(self._at, self._weights)[0])
+        return self._table(self._fit.coef(self._at, self._weights))
 
     @property
     def std_coef(self) -> pd.DataFrame:
@@ -105,7 +105,7 @@ class VariableSet:
     @property
     def full_coef(self) -> pd.DataFrame:
         """`coef` completed to `rank` uncorrelated variates."""
-        return self._table(self._fit.scaled(self._at, self._completed.weights)[0])
+        return self._table(self._fit.coef(self._at, self._completed.weights))
 
     @property
     def coef_se(self) -> pd.DataFrame:
@@ -117,7 +117,7 @@ class VariableSet:
         # The completed weights W satisfy W W' = the inverse of the correlation matrix.
         precision_root = norms(self._side.weights.T) / nonzero(self._fit.sd(self._at))
         precision_root[precision_root == 0] = np.nan
-        spread = self._fit.scaled(self._at, self._weights)[1]
+        spread = self._fit.spread(self._at, self._weights)
         return self._table(asymptotic.coef_se(roots, self.rank, precision_root) * spread)
 
     @property
@@ -139,7 +139,7 @@ class VariableSet:
 
     def _scores(self, purpose: str, new: tuple[Any, Any] | None) -> Any:
         fit = self._fit
-        spread = fit.scaled(self._at, self._weights)[1]
+        spread = fit.spread(self._at, self._weights)
         matrix = fit.linear(self._at, self._weights * (spread / fit.inflation))
         return fit.project(self._groups, matrix, labels.pairs(fit.pairs), purpose, new)
 
@@ -192,7 +192,7 @@ class VariableSet:
                 f"`{self._group.role}` has the variates {listing(known)}, and `scores` has "
                 f"{listing(given) if given else f'{len(chosen)} columns'}. Pass only those."
             )
-        spread = fit.scaled(self._at, side.weights)[1]
+        spread = fit.spread(self._at, side.weights)
         back = (side.correlate(side.variates) * fit.sd(self._at)[:, None] / spread).T[chosen]
         mean = self.mean.to_numpy()
         group = Variables("scores", given or list(known[chosen]), False, slice(0, len(chosen)))
