@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pycancor import tuning
-from pycancor.core import memory, nonnegative, ridge, threads
+from pycancor.core import memory, nonnegative, polish, ridge, threads
 from pycancor.core.basis import Adjusted, Span
 from pycancor.core.decomposition import Solution, decompose
 from pycancor.core.signs import as_householder, stabilise
 from pycancor.errors import CanCorrError, check_flag, check_integer, warn
 from pycancor.inference.draws import generator
 from pycancor.inputs.source import Source
+from pycancor.methods import CLASSICAL, NONNEGATIVE, RIDGE
 from pycancor.results import diagnostics
 from pycancor.results.base import CanCorrResults
 from pycancor.results.constrained import NonNegativeResults, RegularizedResults
-from pycancor.results.fit import CLASSICAL, NONNEGATIVE, RIDGE, Convention, Fit
+from pycancor.results.fit import Convention, Fit
 
 
 def _sets(source: Source) -> list[Adjusted]:
@@ -53,6 +55,21 @@ def _forced(source: Source, solution: Solution) -> list[str]:
     return forced or diagnostics.shared_variables(source, solution)
 
 
+def _polished(fit: Fit) -> Fit:
+    """A classical fit, with one more pass over its rows if it is ill-conditioned."""
+    solution, rows = fit.solution, fit.source.rows
+    size = max(polish.size(side.weights / side.adjusted.left[:, None]) for side in solution.sides)
+    if rows is None or size < polish.WORTHWHILE:
+        return fit
+    matrix = np.hstack([fit.linear(at, side.weights) for at, side in enumerate(solution.sides)])
+    rank = solution.sides[0].rank
+    better = polish.polish(rows, fit.origin, matrix / fit.scale[:, None], rank, solution.cor, size)
+    if better is None:
+        return fit
+    cor, sin = better
+    return replace(fit, solution=Solution(solution.sides, cor, sin * (solution.sin > 0)))
+
+
 def _reserve_square(source: Source, kind: str) -> None:
     width = source.schema.width
     memory.reserve(
@@ -75,9 +92,8 @@ def fit_classical(source: Source, scaling: str, ddof: int, signs: str) -> CanCor
             )
         else:
             solution = stabilise(decompose(sets, spans))
-    return CanCorrResults(
-        _finish(source, solution, convention, CLASSICAL, _forced(source, solution))
-    )
+    fit = _finish(source, solution, convention, CLASSICAL, _forced(source, solution))
+    return CanCorrResults(_polished(fit))
 
 
 def fit_ridge(
@@ -101,8 +117,11 @@ def fit_ridge(
         solution, singular = ridge.solve(bases, alphas)
     else:
         solution = decompose(sets, [adjusted.span(source.options.tol) for adjusted in sets])
-        singular, notes = solution.cor, _forced(source, solution)
+        notes = _forced(source, solution)
     fit = _finish(source, stabilise(solution), convention, RIDGE, notes)
+    if not any(alphas):
+        fit = _polished(fit)
+        singular = fit.solution.cor
     return RegularizedResults(fit, alphas, standardize, singular, scores)
 
 

@@ -157,7 +157,7 @@ def layout_cancorr(factors: Any, *, adjust: Any = None, adjust_last: bool = Fals
     if len(named) < 2:
         raise CanCorrError(f"A layout needs two factors, and there is {len(named)}. Add another.")
     every = [*named.items(), *other.items()]
-    lengths = [len(values) if np.ndim(values) else 0 for _, values in every]
+    lengths = [(*np.shape(values), 0)[0] for _, values in every]
     if len(set(lengths)) > 1 or not lengths[0]:
         sizes = ", ".join(
             f"`{name}` has {n:,}" for (name, _), n in zip(every, lengths, strict=True)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import argparse
 import csv
 import secrets
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
 from pycancor import datasets
+from pycancor.cli.export import Analysis
 from pycancor.errors import CanCorrError, plural, quote, warn
 from pycancor.files.reader import Sheet, fitting_names, match_name, open_sheet
-from pycancor.inputs.formula_syntax import Token, backtick, split_formula, translate
+from pycancor.inputs.formula_scope import is_predefined
+from pycancor.inputs.formula_syntax import Token, as_term, split_formula, translate
 from pycancor.model import CanCorr
-from pycancor.report.export import Analysis
 
 _READING = ("sep", "decimal", "encoding", "sheet", "header", "footer", "na")
 
@@ -29,11 +30,8 @@ def _names(text: str | None, columns: list[str]) -> list[str]:
     return [match_name(name, columns) for name in listed if name.strip()]
 
 
-def _sum(names: Any) -> str:
-    return " + ".join(
-        name if name.replace(".", "_").isidentifier() and name[0] != "." else backtick(name)
-        for name in names
-    )
+def _sum(names: Iterable[str]) -> str:
+    return " + ".join(map(as_term, names))
 
 
 def _respell(formula: str, columns: list[str]) -> tuple[str, list[str], bool]:
@@ -46,10 +44,11 @@ def _respell(formula: str, columns: list[str]) -> tuple[str, list[str], bool]:
         if not fitting_names(name, columns):
             return None
         named.append(match_name(name, columns))
-        return _sum(named[-1:])
+        return as_term(named[-1])
 
     def other(token: Token) -> str:
-        if token.kind == "quoted" or not (token.text == "." or token.code or token.called):
+        known = token.text == "." or token.called or (token.code and is_predefined(token.text))
+        if token.kind == "quoted" or not known:
             match_name(token.text, columns)  # raises, with the nearest name
         others.append(token.text)
         return token.text
@@ -110,7 +109,7 @@ def _model(args: argparse.Namespace) -> tuple[CanCorr, pd.Series | None]:
         context={},
     )
     for name, column in data.items():
-        if column.dtype.kind == "O" and name not in factors and f"C({_sum([name])}" not in formula:
+        if column.dtype.kind == "O" and name not in factors and f"C({as_term(name)}" not in formula:
             warn(
                 f"Column {quote(name)} is text, so it is a factor, with "
                 f"{plural(column.nunique(), 'level')}."

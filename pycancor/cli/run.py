@@ -33,8 +33,8 @@ def _say(kind: str, message: Any) -> None:
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> int:
+    from pycancor.cli import export
     from pycancor.cli.analysis import analyse
-    from pycancor.report import export
 
     writing.check_targets([*args.output, *([args.scores] if args.scores else [])], args.file)
     analysis = replace(analyse(args, progress=sys.stderr.isatty()), warnings=tuple(warned))

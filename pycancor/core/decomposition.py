@@ -63,7 +63,7 @@ def principal_angles(qx: Array, qy: Array) -> tuple[Array, Array, Array, Array]:
     _, sin, turn = svd(qy @ v[:, :near] - qx @ (cross @ v[:, :near]))
     sin, turn = sin[::-1], turn[:, ::-1]
     v[:, :near] = v[:, :near] @ (turn * np.where(turn.diagonal() < 0, -1.0, 1.0))
-    cor[:near] = sine(sin)
+    cor[:near] = np.sqrt(1 - sin**2)
     u[:, :near] = cross @ v[:, :near] / cor[:near]
     return u, v, np.minimum.accumulate(cor), np.concatenate([sin, sine(cor[near:])])
 

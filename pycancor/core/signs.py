@@ -57,7 +57,8 @@ def as_householder(basis: Span, first_rows: Array) -> Span:
     top = solve(basis.r, first_rows[:rank, basis.kept].T, transpose=True).T
     signs = np.ones(rank)
     for j in range(rank):
-        signs[j] = 1.0 if top[j, j] < -1e-14 else -1.0  # zero counts as positive
+        # A pivot of zero counts as positive in the data, whichever way the basis points.
+        signs[j] = -np.sign(top[j, j] if abs(top[j, j]) > 1e-14 else basis.r[j, j])
         pivot = top[j, j] - signs[j]
         top[j + 1 :, j + 1 :] -= np.outer(top[j + 1 :, j] / pivot, top[j, j + 1 :])
     if rank == len(first_rows):  # the data's last row has no reflection

@@ -22,7 +22,7 @@ class Dataset:
 
 def _read(name: str) -> pd.DataFrame:
     with files(__name__).joinpath(f"{name}.csv").open() as file:
-        return pd.read_csv(file, index_col=0, float_precision="round_trip")
+        return pd.read_csv(file, index_col=0)
 
 
 def decathlon(negate_times: bool = True) -> Dataset:

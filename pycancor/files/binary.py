@@ -66,11 +66,13 @@ def read_sheet(raw: bytes, sheet: str | int | None) -> list[Record]:
     with _reading("Excel"), pd.ExcelFile(io.BytesIO(raw), engine=engine) as book:
         names = book.sheet_names
         if sheet is None:
-            filled = [n for n in names if min(book.parse(n, header=None, nrows=SAMPLE).shape) > 1]
+            filled = [
+                n for n in names if min(pd.read_excel(book, n, header=None, nrows=SAMPLE).shape) > 1
+            ]
             chosen = (filled or names)[0]
         else:
             filled, chosen = [], _sheet_name(sheet, names)
-        table = book.parse(chosen, header=None, dtype=object, na_filter=False)
+        table = pd.read_excel(book, chosen, header=None, dtype=object, na_filter=False)
     if len(filled) > 1:
         warn(
             f"The workbook has the sheets {listing(filled)}, and the first was read. To choose, "

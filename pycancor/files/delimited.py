@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from pycancor.errors import CanCorrError
@@ -17,17 +18,19 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def _records(lines: Sequence[str], sep: str, escaped: bool = False) -> Iterator[Record]:
+def _records(
+    lines: Sequence[str], sep: str, escaped: bool = False, padded: bool = True
+) -> Iterator[Record]:
     padding = re.compile(rf'(?<=")[ \u00a0]+(?={re.escape(sep)}|$)')
 
     def tidy(line: str) -> str:
         if sep == " ":
-            return line.replace("\t", " ").strip(" ") + "\n"
+            return (line.replace("\t", " ").strip(" ") if padded else line) + "\n"
         return (padding.sub("", line) if '" ' in line else line) + "\n"
 
     escape = "\\" if escaped else None
     reader = csv.reader(
-        map(tidy, lines), delimiter=sep, skipinitialspace=True, strict=True, escapechar=escape
+        map(tidy, lines), delimiter=sep, skipinitialspace=padded, strict=True, escapechar=escape
     )
     line = 1
     try:
@@ -53,23 +56,24 @@ def _split(lines: Sequence[str], sep: str, most: int | None = None) -> list[Reco
 
 
 def _fitness(lines: Sequence[str], sep: str, missing: Collection[str]) -> float:
-    """The share of the first rows that `sep` makes into one table under a row of names."""
+    """How well `sep` makes the first rows into one table of numbers under a row of names."""
     try:
-        records = _split(lines, sep, SAMPLE)
+        records, score = _split(lines, sep, SAMPLE), 1.0
     except CanCorrError:  # judge the separator without the quotes, and report them later
         records = _split([line[:100_000].replace('"', "") for line in lines[:SAMPLE]], sep)
-        return 0.7 * _tabular(records, missing)
-    return _tabular(records, missing)
-
-
-def _tabular(records: Sequence[Record], missing: Collection[str]) -> float:
+        score = 0.7
     width = usual_width(records) if records else 0
     if width < 2:
         return 0.0
     at = find_header(records, missing)
-    names = records[at].cells
-    share = (1 + sum(len(cells) == width for _, cells in records[at + 1 :])) / len(records)
-    return share / 2 if any(map(is_number, names)) or abs(len(names) - width) > 1 else share
+    names, body = records[at].cells, [cells for _, cells in records[at + 1 :]]
+    if sep == "," and len(records[0].cells) == 1 and (not at or all(map(is_number, names))):
+        return 0.0  # one column with decimal commas
+    if any(map(is_number, names)) or abs(len(names) - width) > 1:
+        score /= 2
+    cells = [cell for row in body for cell in row[:50]]
+    numeric = sum(len(cell) for cell in cells if is_number(cell)) / max(1, sum(map(len, cells)))
+    return score * (0.1 + numeric) * (1 + sum(len(row) == width for row in body)) / len(records)
 
 
 def split_text(text: str, sep: str | None, missing: Collection[str]) -> tuple[list[Record], str]:
@@ -81,7 +85,7 @@ def split_text(text: str, sep: str | None, missing: Collection[str]) -> tuple[li
     if sep is None:
         scores = [_fitness(lines, each, missing) for each in _SEPARATORS]
         fits = [
-            s for s, score in zip(_SEPARATORS, scores, strict=True) if score > 0.8 * max(scores)
+            s for s, score in zip(_SEPARATORS, scores, strict=True) if score > 0.9 * max(scores)
         ]
         sep = fits[0] if fits else "\t"
     sep = _NAMED.get(sep, sep)
@@ -89,4 +93,11 @@ def split_text(text: str, sep: str | None, missing: Collection[str]) -> tuple[li
         raise CanCorrError(
             f"{sep!r} cannot separate cells. Give one character, as in {option('sep', 'tab')}."
         )
-    return _split(lines, sep), sep
+    records = _split(lines, sep)
+    if sep == " " and len({len(cells) for _, cells in records[1:]}) > 1:
+        # Two spaces are usually padding, but some programs mean an empty cell by them.
+        with suppress(CanCorrError):
+            exact = list(_records(lines, sep, padded=False))
+            if len({len(cells) for _, cells in exact[find_header(exact, missing) :]}) == 1:
+                return exact, sep
+    return records, sep

@@ -46,6 +46,7 @@ def _is_units(records: Sequence[Record], at: int) -> bool:
     words = [cell for cell in cells if cell and (cell not in MISSING)]
     return (
         line == above + 1
+        and not names[0].startswith("#")
         and len(names) == len(cells)
         and len(set(named)) == len(named) >= len(words) >= max(2, 0.6 * len(named))
         and not any(map(is_number, [*named, *cells]))
@@ -139,9 +140,7 @@ def arrange(
     if at >= 0 and len(body) > 1 and _is_units(records, at + 1):
         below = sum(map(is_number, body[1].cells))
         if below > 1 and not any(cell in missing for cell in body[0].cells if cell):
-            warn(
-                f"Line {body[0].line} has words where numbers follow, such as units, and was left out."
-            )
+            warn(f"Line {body[0].line} has words, such as units, and no numbers. It was left out.")
             body = body[1:]
     if body:
         width = usual_width(body)

@@ -94,5 +94,8 @@ def fisher_interval(estimate: Array, sample: Array, alpha: float) -> Array:
     from scipy.special import ndtri
 
     z, z_sample = (np.arctanh(np.minimum(r, 1 - 1e-16)) for r in (estimate, sample))
-    reach = -ndtri(alpha / 2) * z_sample.std(axis=0, ddof=1)
-    return np.maximum(np.tanh(2 * z - z_sample.mean(axis=0) + np.outer([-1, 1], reach)), 0.0)
+    bias = z_sample.mean(axis=0) - z
+    # The correction is itself uncertain, most where it is large. So the half-width uses the
+    # replicates' root mean square error, and not only their spread.
+    reach = -ndtri(alpha / 2) * np.hypot(z_sample.std(axis=0, ddof=1), bias)
+    return np.maximum(np.tanh(z - bias + np.outer([-1, 1], reach)), 0.0)

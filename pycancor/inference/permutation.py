@@ -10,20 +10,35 @@ from pycancor.inference import draws
 from pycancor.progress import Tick
 
 
-def theil(nuisance: Array, columns: Array) -> tuple[Array, Array]:
-    """Coordinates of `columns` in the complement of `nuisance` (n, z), and the rows they stand for.
+def _within(columns: Array, blocks: Array) -> Array:
+    """Columns less their mean in each block."""
+    sizes = np.bincount(blocks)
+    means = np.array([np.bincount(blocks, column) / sizes for column in columns.T])
+    return columns - means.reshape(-1, len(sizes)).T[blocks]
 
-    Plain residuals are not exchangeable. Of all orthonormal bases of the complement, Theil's is
-    the closest to keeping n - z of the rows as they are, so rows keep their blocks. It is one
-    block Householder reflection, and no n by n matrix is formed.
+
+def exchangeable(columns: Array, nuisance: Array, blocks: Array) -> tuple[Array, Array]:
+    """The part of `columns` that may move within blocks, and the rows that it stands for.
+
+    That is what block means and `nuisance` (n, z; orthonormal) leave. Plain residuals are not
+    exchangeable, so they are given in an orthonormal basis with z rows fewer. Theil's basis is
+    the closest to keeping the other rows as they are, so they keep their blocks. It comes from
+    one block Householder reflection, and no n by n matrix is formed.
     """
-    n, z = nuisance.shape
+    columns, rows = _within(columns, blocks), np.arange(len(blocks))
+    q, length, _ = np.linalg.svd(_within(nuisance, blocks), full_matrices=False)
+    q = q[:, length > 1e-7]
+    if not q.size:
+        return columns, rows
     # Give up the rows that pin the nuisance variables down best.
-    spent = scipy.linalg.qr(nuisance.T, mode="r", pivoting=True)[1][:z]
-    kept = np.setdiff1d(np.arange(n), spent)
-    u, d, v = svd(nuisance[spent])
-    residuals = columns - nuisance @ (nuisance.T @ columns)
-    return residuals[kept] - nuisance[kept] @ (v / (1 + d) @ u.T @ residuals[spent]), kept
+    spent = scipy.linalg.qr(q.T, mode="r", pivoting=True)[1][: q.shape[1]]
+    target = np.linalg.qr(_within(1.0 * (rows[:, None] == spent), blocks))[0]
+    u, d, v = svd(target.T @ q)
+    mirror = q @ v + target @ u  # reflecting in these swaps the spans of q and of the target
+    columns -= q @ (q.T @ columns)
+    columns -= mirror / (1 + d) @ (mirror.T @ columns)
+    kept = np.setdiff1d(rows, spent)
+    return columns[kept], kept
 
 
 def surprises(cross: Array) -> Array:
@@ -51,7 +66,7 @@ def _orthonormal(variates: Array) -> Array:
 def pvalues(
     moving: Array,
     fixed: Array,
-    nuisance: Array | None,
+    nuisance: Array,
     blocks: Array | None,
     n_resamples: int,
     rng: np.random.Generator,
@@ -59,28 +74,27 @@ def pvalues(
 ) -> Array:
     """P-values for each pair, from all variates of two sets, (n, p) and (n, q).
 
-    The rows of `moving` are permuted. `nuisance` spans what was taken out of it, unless that is
-    only the mean: centred rows are exchangeable as they stand.
+    The rows of `moving` are permuted, and `nuisance` (n, z) spans what was taken out of it.
     """
-    moving, fixed = _orthonormal(moving), _orthonormal(fixed)
     p, q = moving.shape[1], fixed.shape[1]
-    if nuisance is not None:
-        reduced, kept = theil(_orthonormal(nuisance), np.hstack([moving, fixed]))
-        moving, fixed = reduced[:, :p], reduced[:, p:]
-        blocks = None if blocks is None else blocks[kept]
+    both = np.hstack([_orthonormal(moving), _orthonormal(fixed)])
+    whole = both[:, :p].T @ both[:, p:]
+    labels = np.zeros(len(both), dtype=int) if blocks is None else blocks
+    both, kept = exchangeable(both, _orthonormal(nuisance), labels)
     if blocks is not None:
-        order = np.argsort(blocks, kind="stable")
-        moving, fixed, blocks = moving[order], fixed[order], blocks[order]
-    n, by_column = len(moving), np.ascontiguousarray(moving.T)
-    observed = surprises(moving.T @ fixed)
+        order = np.argsort(blocks[kept], kind="stable")
+        both, blocks = both[order], blocks[kept][order]
+    n, by_column, fixed = len(both), both[:, :p].T.copy(), both[:, p:].copy()
+    between = whole - by_column @ fixed  # what no permutation changes
+    observed = surprises(whole)
     # A permutation that ties with the data counts, whichever way rounding falls. The rounding
     # error of ln Λ grows as the largest correlation nears 1.
-    slack = 1 + 1e-12 - np.diagonal(moving.T @ fixed) ** 2
+    slack = 1 + 1e-12 - np.diagonal(whole) ** 2
     bar = observed - 1e-13 * np.cumsum(1 / np.maximum(slack, 1e-12)[::-1])[::-1]
     count = np.zeros(min(p, q))
     for size in draws.batches(n_resamples, n * p + (p + q) ** 2):
         shuffled = by_column.take(draws.permutations(rng, size, n, blocks), axis=1)
         cross = (shuffled.reshape(p * size, n) @ fixed).reshape(p, size, q).swapaxes(0, 1)
-        count += np.sum(surprises(cross) >= bar, axis=0)
+        count += np.sum(surprises(between + cross) >= bar, axis=0)
         tick(size)
     return np.maximum.accumulate((1 + count) / (1 + n_resamples))

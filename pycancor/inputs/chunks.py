@@ -31,8 +31,11 @@ def read_chunks(
     total = len(chunks) if isinstance(chunks, Sized) else None
     with bar(progress, "Reading", total, "chunk") as tick:
         for position, chunk in enumerate(chunks):
+            tick(1)
             try:
                 inputs = _inputs(chunk, columns)
+                if all(isinstance(each, Sized) and not len(each) for each in inputs.values()):
+                    continue  # an empty chunk often has no columns or types either
                 if schema is not None:
                     inputs = _like_first(inputs, schema, options.weighting)
                 batch = Batch.of(inputs, options.drop)
@@ -44,10 +47,9 @@ def read_chunks(
                 factor = factor.merge(batch.summarise(schema))
             except CanCorrError as error:
                 raise CanCorrError(f"In chunk {position} (counting from 0): {error}") from None
-            tick(1)
     if schema is None or factor is None:
         raise CanCorrError(
-            "No rows to fit: `chunks` yielded nothing. An iterator can be read only once, so "
+            "No rows to fit: `chunks` yielded none. An iterator can be read only once, so "
             "make a new one."
         )
     reason = (

@@ -82,14 +82,14 @@ def _positions(wanted: Any, labels: Sequence[Hashable] | None, size: int, role: 
     if not items:
         raise CanCorrError(f"`{role}` is empty. List its labels or positions in `cov`.")
     known = {label: j for j, label in enumerate(labels or ())}
-    if all(item in known for item in items):
-        return [known[item] for item in items]
+    # Where some labels are whole numbers, a number could be read both ways: it is then a label.
+    by_position = not any(isinstance(label, numbers.Integral) for label in known)
     for item in items:
         whole = isinstance(item, numbers.Integral) and not isinstance(item, bool)
-        if not (whole and -size <= item < size) and item not in known:
+        if not (by_position and whole and -size <= item < size) and item not in known:
             hint = suggestion(item, known) if known else f"Give positions from 0 to {size - 1}."
             raise CanCorrError(f"`{role}` names {quote(item)}, which `cov` does not have. {hint}")
-    return [int(i) % size if isinstance(i, numbers.Integral) else known[i] for i in items]
+    return [known[item] if item in known else int(item) % size for item in items]
 
 
 def _mirrored(matrix: Array) -> Array:

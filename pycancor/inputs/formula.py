@@ -14,7 +14,7 @@ from pycancor.errors import CanCorrError, listing
 from pycancor.inputs.batch import WEIGHT_ROLES
 from pycancor.inputs.formula_design import Design
 from pycancor.inputs.formula_scope import ALIAS, Scope
-from pycancor.inputs.formula_syntax import backtick, signed_terms, split_formula, unbind
+from pycancor.inputs.formula_syntax import as_term, signed_terms, split_formula, unbind
 from pycancor.inputs.schema import Encoder
 from pycancor.inputs.source import Options, gather
 from pycancor.inputs.tables import as_frame, as_table, check_indexes, check_unique, row_index
@@ -49,7 +49,7 @@ def read_formula(
         elif isinstance(value, str):
             sides[role] = scope.translate(unbind(value))
         elif isinstance(value, list | tuple) and value and all(isinstance(v, str) for v in value):
-            sides[role] = scope.translate(" + ".join(map(backtick, value)))
+            sides[role] = scope.translate(" + ".join(map(as_term, value)))
         else:
             inputs[role] = scope.aligned(value, role)
     designs = {}

@@ -16,9 +16,10 @@ import pandas as pd
 
 from pycancor.core import memory
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, listing, quote, warn
+from pycancor.errors import CanCorrError, listing, plural, quote, warn
 from pycancor.inputs.batch import bad_cell
 from pycancor.inputs.formula_scope import ALIAS, Scope, helpers
+from pycancor.inputs.formula_syntax import adds_truth_values
 from pycancor.inputs.schema import absent_columns
 from pycancor.inputs.tables import as_frame, as_table, check_unique
 
@@ -34,6 +35,8 @@ class Evaluated:
     categories: pd.Series | None
     width: int
     missing: Array
+    undefined: int
+    """Rows in which it is missing though its variables are not."""
 
 
 def _plain_types(column: pd.Series, as_labels: bool) -> pd.Series:
@@ -118,7 +121,14 @@ class Design:
 
         calls = [f"_keep({i}, {e})" for i, e in enumerate(self._factors) if e not in values]
         state = copy.deepcopy(self._spec.transform_state) if self._spec else {}
+        truths = set(frame.select_dtypes(bool))
         with self._evaluating():
+            for expr in self._factors:
+                if "+" in expr and adds_truth_values(expr, truths):
+                    raise CanCorrError(
+                        f"`{self.role}` term {quote(self._readable(expr))} adds truth values, "
+                        "which NumPy reads as 'or'. To count them, write 1 * (a > 0) + (b > 0)."
+                    )
             if calls:
                 spec = ModelSpec.from_spec(calls, transform_state=state, output="numpy")
                 spec.get_model_matrix(frame, context={**helpers(), **self._context, "_keep": keep})
@@ -135,9 +145,11 @@ class Design:
         table = pd.DataFrame(value).set_axis(index)
         table = table.set_axis([name] if table.shape[1] == 1 else range(table.shape[1]), axis=1)
         missing = table.isna().to_numpy().any(axis=1)
+        undefined = 0
         if not _HANDLES_MISSING.search(expr):
             used = list({match[0] for match in ALIAS.finditer(expr)})
-            missing = missing | frame[used].isna().to_numpy(dtype=bool).any(axis=1)
+            given = frame[used].isna().to_numpy(dtype=bool).any(axis=1)
+            undefined, missing = int(np.sum(missing & ~given)) * bool(used), missing | given
         first = table.iloc[:, 0]
         marked = getattr(kind, "value", "") == "categorical" or first.dtype.name == "category"
         text = isinstance(value, pd.Series) and pd.api.types.infer_dtype(first) in (
@@ -146,9 +158,9 @@ class Design:
         if expr in self._levels or ((marked or text) and self._spec is None):
             if text and not marked and self._spec is None:
                 _check_not_numbers(self.role, name, first)
-            return Evaluated(first, 1, missing)
+            return Evaluated(first, 1, missing, undefined)
         as_table(table, self.role)
-        return Evaluated(None, table.shape[1], missing)
+        return Evaluated(None, table.shape[1], missing, undefined)
 
     def check_complete(self, factors: dict[str, Evaluated], index: pd.Index) -> None:
         """Refuse missing values."""
@@ -165,6 +177,11 @@ class Design:
 
         widths, rows = {expr: factor.width for expr, factor in factors.items()}, int((~gone).sum())
         for expr, factor in factors.items():
+            if factor.undefined:
+                warn(
+                    f"`{self.role}` term {quote(self._readable(expr))} is undefined (NaN) in "
+                    f"{plural(factor.undefined, 'row')}, counted as missing. Check its domain."
+                )
             if factor.categories is not None:
                 self._levels[expr] = set(factor.categories[~gone].unique())
                 widths[expr] = len(self._levels[expr])

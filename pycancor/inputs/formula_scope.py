@@ -6,7 +6,7 @@ import builtins
 import importlib
 import pickle
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sized
 from functools import cache
 from types import ModuleType
 from typing import Any
@@ -40,11 +40,18 @@ def helpers() -> dict[str, Any]:
         **TRANSFORMS,
         **{name: skipping_nan(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
         **{name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan", "floor")},
+        "log": lambda x, base=np.e: np.log(x) / np.log(base),
         "factor": TRANSFORMS["C"],
         "c": lambda *values: list(values),
         "TRUE": True,
         "FALSE": False,
     }
+
+
+def is_predefined(name: str) -> bool:
+    """Whether a dotted name begins with one that every formula knows."""
+    head = name.partition(".")[0]
+    return head in helpers() or hasattr(builtins, head)
 
 
 class Captured(dict[str, Any]):
@@ -91,9 +98,10 @@ class Scope:
 
     def aligned(self, values: Any, role: str) -> Any:
         """A value for each row of the data, cut to the subset."""
-        if len(values) != len(self._all_rows):
+        length = len(values) if isinstance(values, Sized) else 0
+        if length != len(self._all_rows):
             raise CanCorrError(
-                f"`{role}` has {len(values):,} rows and `data` has {len(self._all_rows):,}. "
+                f"`{role}` has {length:,} rows and `data` has {len(self._all_rows):,}. "
                 "Give a value for each row of `data`, before any `subset`."
             )
         check_indexes({"data": self._all_rows, role: row_index(values)})
@@ -133,7 +141,7 @@ class Scope:
                 return self._capture(head, value, token.code or token.called) + name[len(head) :]
         # A lambda or a comprehension brings names of its own, which only evaluation can judge.
         local = re.search(r"\b(lambda|for)\b", self._terms)
-        if token.called or (token.code and (local or head in helpers() or hasattr(builtins, head))):
+        if token.called or (token.code and (local or is_predefined(name))):
             return name
         raise self.misspelt(name)
 

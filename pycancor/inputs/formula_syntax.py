@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import keyword
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,9 +41,10 @@ class Token:
         return self.following.startswith("(")
 
 
-def backtick(name: Any) -> str:
-    """A column name as a formula term, whatever characters it has."""
-    return "`" + str(name).replace("`", "``") + "`"
+def as_term(name: str) -> str:
+    """A column's name as a formula term, whatever characters it has."""
+    plain = re.fullmatch(r"[^\W\d][\w.]*", name) and not keyword.iskeyword(name)
+    return name if plain else "`" + name.replace("`", "``") + "`"
 
 
 def _tokens(text: str) -> Iterator[Token]:
@@ -82,6 +84,10 @@ def split_formula(formula: Any) -> tuple[str, str, str | None]:
     pieces = _split(formula, "~|")
     if [s for s, _ in pieces[1:]] not in (["~"], ["~", "|"]) or not all(t for _, t in pieces):
         raise CanCorrError(f"The formula {formula!r} does not have the right parts. {_EXAMPLE}")
+    if any(terms[-1] in "+-*/:^" for _, terms in pieces):
+        raise CanCorrError(
+            f"The formula {formula!r} has an operator with no term after it. {_EXAMPLE}"
+        )
     endog, exog, *covariates = (unbind(terms) for _, terms in pieces)
     return endog, exog, covariates[0] if covariates else None
 
@@ -141,3 +147,17 @@ def _rewrite(
         if column:
             return ".".join([column, *parts[length:]])
     return other(token)
+
+
+def adds_truth_values(code: str, truths: Collection[str]) -> bool:
+    """Whether Python `code` adds two conditions or `truths`. R counts those, and NumPy does not."""
+
+    def is_truth(node: ast.AST) -> bool:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr | ast.Mult):
+            return is_truth(node.left) and is_truth(node.right)
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Invert):
+            return is_truth(node.operand)
+        return isinstance(node, ast.Compare) or (isinstance(node, ast.Name) and node.id in truths)
+
+    sums = (n for n in ast.walk(ast.parse(code)) if isinstance(n, ast.BinOp))
+    return any(isinstance(n.op, ast.Add) and is_truth(n.left) and is_truth(n.right) for n in sums)

@@ -33,7 +33,8 @@ class Variables:
             return self.encoder(data)
         width = len(self.names)
         if isinstance(data, pd.Series):
-            if set(self.names) <= set(data.index[: 100 * width]) and self.named:
+            by_name = isinstance(self.names[0], str) and self.names[0] in data.index
+            if width > 1 or (by_name and data.name != self.names[0]):
                 data = data.to_frame().T  # one row of a frame
             elif data.name is not None:
                 data = data.to_frame()

@@ -15,6 +15,7 @@ from pycancor.core import memory
 from pycancor.core.basis import Adjusted, adjust
 from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array
+from pycancor.core.rows import Rows
 from pycancor.errors import CanCorrError, check_flag, check_fraction, check_option, plural
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
 from pycancor.inputs.schema import Encoder, Schema, by_role
@@ -70,6 +71,8 @@ class Source:
     """The base of all sources. On its own it has no rows, and `without_rows` says why."""
 
     without_rows = ""
+    rows: Rows | None = None
+    """The rows, if they are in memory. Use `batch` to be sure that they have not changed."""
     from_matrix = False
     """Whether a covariance matrix was given, so that the means and the divisor are unknown."""
 
@@ -146,6 +149,7 @@ class MemorySource(Source):
 
     def __init__(self, inputs: Mapping[str, Any], options: Options) -> None:
         self._batch = Batch.of(inputs, options.drop)
+        self.rows = self._batch.rows
         super().__init__(Schema.of(self._batch.tables, options.encoders), options)
         # The pass that summarises also finds bad cells. Very wide data may be refused by `fit`,
         # which should not take the time of a factorisation to say so.

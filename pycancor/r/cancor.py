@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
-from pycancor.core import memory
+from pycancor.core import memory, polish
 from pycancor.core.basis import Span, span
 from pycancor.core.decomposition import principal_angles
 from pycancor.core.linalg import EPS, Array, norms, solve
@@ -24,6 +25,14 @@ from pycancor.results import labels
 _TOL = 1e-7
 _SMALL = 2**14
 Centre = Array | None  # None stands for the mean
+
+
+class Solved(NamedTuple):
+    """One set's independent columns, its centre, and what rounding took off the centre."""
+
+    basis: Span
+    centre: Array
+    rest: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +80,22 @@ def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorRe
         solved = [_from_rows(t.values(), c) for t, c in zip(batch.tables, given, strict=True)]
     else:
         solved = _from_factor(batch, given)
-    (x_span, x_mean), (y_span, y_mean) = solved
+    (x_span, x_mean, _), (y_span, y_mean, _) = solved
     if x_span.rank < widths[0] or y_span.rank < widths[1]:
         for role, table, basis, width in zip("xy", tables, (x_span, y_span), widths, strict=True):
             _report_dropped(role, table.names if table else default_names(role, width), basis)
     u, v, cor, _ = principal_angles(x_span.q, y_span.q)
+    coefs = [solve(x_span.r, u), solve(y_span.r, v)]
     n = batch.rows.n if batch else len(x)
+    if batch and n * batch.rows.width > _SMALL:
+        cor = _polished(batch, solved, coefs, cor)
     if x_span.rank + y_span.rank > n - (given[0] is None and given[1] is None):
         warn(
             f"Too few rows: with {n} rows and ranks {x_span.rank} and {y_span.rank}, some "
             "correlations are forced to 1. Use more rows, or CanCorr(y, x).fit_regularized()."
         )
-    xcoef, xcenter = _label(solve(x_span.r, u), x_mean, x_span, tables[0])
-    ycoef, ycenter = _label(solve(y_span.r, v), y_mean, y_span, tables[1])
+    xcoef, xcenter = _label(coefs[0], x_mean, x_span, tables[0])
+    ycoef, ycenter = _label(coefs[1], y_mean, y_span, tables[1])
     labelled = isinstance(xcoef, pd.DataFrame) or isinstance(ycoef, pd.DataFrame)
     return CancorResult(
         labels.by_pair(cor, "cor") if labelled else cor, xcoef, ycoef, xcenter, ycenter
@@ -114,11 +126,11 @@ def _centre(value: Any, name: str, width: int) -> Centre:
     return np.resize(array.astype(float), width)
 
 
-def _from_rows(rows: Array, centre: Centre) -> tuple[Span, Array]:
+def _from_rows(rows: Array, centre: Centre) -> Solved:
     """A few rows are their own best summary, and their Householder QR has R's signs."""
     if centre is not None:
-        rows = rows - centre
-        return span(rows, _TOL * norms(rows)), centre
+        rows = rows - centre + 0.0  # R counts -0 as positive, and LAPACK does not
+        return Solved(span(rows, _TOL * norms(rows)), centre, np.zeros_like(centre))
     n = len(rows)
     ones = np.ones(n)
     shift = ones @ rows / n
@@ -126,10 +138,11 @@ def _from_rows(rows: Array, centre: Centre) -> tuple[Span, Array]:
     offset = ones @ rows / n  # what rounding left of the mean
     rows -= offset
     floor = np.maximum(_TOL * norms(rows), (2 * EPS * sqrt(n)) * np.abs(shift))
-    return span(rows, floor), shift + offset
+    mean = shift + offset
+    return Solved(span(rows, floor), mean, offset - (mean - shift))
 
 
-def _from_factor(batch: Batch, centres: list[Centre]) -> list[tuple[Span, Array]]:
+def _from_factor(batch: Batch, centres: list[Centre]) -> list[Solved]:
     schema = Schema.of(batch.tables)
     cells = memory.WORKING_COPIES * min(schema.width, batch.rows.n) * schema.width
     memory.reserve(cells, f"A fit of {schema.width:,} columns", "Use fewer columns.")
@@ -137,10 +150,11 @@ def _from_factor(batch: Batch, centres: list[Centre]) -> list[tuple[Span, Array]
     if not factor.count:
         raise CanCorrError("`x` and `y` have no rows. Give a row for each observation.")
     away, subtracted = np.zeros(schema.width), factor.shift + factor.offset
+    rest = factor.offset - (subtracted - factor.shift)
     for group, centre in zip(schema.sets, centres, strict=True):
         if centre is not None:
             away[group.place] = (factor.shift[group.place] - centre) + factor.offset[group.place]
-            subtracted[group.place] = centre
+            subtracted[group.place], rest[group.place] = centre, 0.0
     root = factor.moments(away) * sqrt(factor.count)
     first = factor.first_rows(away, schema.width) * sqrt(factor.count)
     solved = []
@@ -149,8 +163,23 @@ def _from_factor(batch: Batch, centres: list[Centre]) -> list[tuple[Span, Array]
         basis = span(columns, _TOL * norms(columns))
         if basis.rank:
             basis = as_householder(basis, first[:, group.place])
-        solved.append((basis, subtracted[group.place]))
+        solved.append(Solved(basis, subtracted[group.place], rest[group.place]))
     return solved
+
+
+def _polished(batch: Batch, solved: list[Solved], coefs: list[Array], cor: Array) -> Array:
+    """Correlations that came through the factor, made as accurate as those of R's own QR."""
+    size = max(
+        polish.size(c * norms(s.basis.r)[:, None]) for s, c in zip(solved, coefs, strict=True)
+    )
+    if size < polish.WORTHWHILE:
+        return cor
+    full = [np.zeros((len(each.centre), each.basis.rank)) for each in solved]
+    for each, coef, padded in zip(solved, coefs, full, strict=True):
+        padded[each.basis.kept] = coef
+    origin = np.concatenate([s.centre for s in solved]), np.concatenate([s.rest for s in solved])
+    better = polish.polish(batch.rows, origin, block_diag(*full), len(coefs[0]), cor, size)
+    return cor if better is None else better[0]
 
 
 def _report_dropped(role: str, names: Any, basis: Span) -> None:

@@ -11,11 +11,12 @@ import pandas as pd
 from pycancor.core import memory
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError
+from pycancor.methods import CLASSICAL
 from pycancor.r import bridge
-from pycancor.results.fit import CLASSICAL, Fit
 
 if TYPE_CHECKING:
     from pycancor.results.base import CanCorrResults
+    from pycancor.results.fit import Fit
 
 TOLERANCE = 1e-8
 _TESTS = {"wilks": "Wilks", "pillai": "Pillai", "hotelling": "Hotelling-Lawley", "roy": "Roy"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,11 @@ class Grid:
     labels: int
     note: str
     together: int
+
+    def widths(self, measure: Callable[[str], int]) -> list[int]:
+        """The width of each column's widest cell."""
+        rows = [self.header, *self.rows] if self.header else self.rows
+        return [max(1, *map(measure, column)) for column in zip(*rows, strict=True)]
 
     def panel(self, columns: Sequence[int]) -> list[list[str]]:
         """The header and the rows, cut to the labels and some columns."""

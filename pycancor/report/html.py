@@ -7,12 +7,14 @@ from html import escape
 
 from pycancor.report.document import Grid
 
+_ROOM = 90  # characters across a printed page
+_LABEL_WIDTH = 24
 _STYLE = """<style>
 .pycancor table { border-collapse: collapse; margin: 0.3em 0; font-variant-numeric: tabular-nums; }
 .pycancor th, .pycancor td { padding: 0.15em 0.6em; text-align: right; vertical-align: top; }
-.pycancor td { white-space: nowrap; }
-.pycancor .label { text-align: left; font-weight: normal; overflow-wrap: anywhere; }
-.pycancor .label:first-child:not(:last-child) { overflow-wrap: normal; }
+.pycancor th, .pycancor td { white-space: nowrap; }
+.pycancor .label { text-align: left; font-weight: normal; }
+.pycancor .long { white-space: normal; overflow-wrap: anywhere; min-width: 12em; }
 .pycancor .ruled { border-top: 1.5px solid; border-bottom: 1.5px solid; }
 .pycancor thead { border-bottom: 1px solid; }
 .pycancor h3 { margin: 1.2em 0 0.2em; font-size: 1em; break-after: avoid; }
@@ -22,16 +24,17 @@ _STYLE = """<style>
 
 
 def _row(cells: Sequence[str], labels: int, tag: str) -> str:
-    words = (f'<th class="label">{escape(cell)}</th>' for cell in cells[:labels])
+    words = (
+        f'<th class="label{" long" * (len(cell) > _LABEL_WIDTH)}">{escape(cell)}</th>'
+        for cell in cells[:labels]
+    )
     numbers = (f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[labels:])
     return f"<tr>{''.join(words)}{''.join(numbers)}</tr>"
 
 
 def _section(grid: Grid) -> list[str]:
     lines = ["<section>", *([f"<h3>{escape(grid.title)}</h3>"] if grid.title else [])]
-    count = len(grid.header or (grid.rows or [[]])[0])
-    # Panels of at most nine columns of numbers fit a printed page.
-    for panel in grid.panels([int(j >= grid.labels) for j in range(count)], 9):
+    for panel in grid.panels([min(width, _LABEL_WIDTH) + 2 for width in grid.widths(len)], _ROOM):
         rows = grid.panel(panel)
         lines.append('<table class="ruled">' if grid.header else "<table>")
         if grid.header:

@@ -10,7 +10,7 @@ from pycancor.report.document import ABSENT, Grid
 
 _ROOM = 78  # characters of small type across the narrowest standard page
 _LABEL_WIDTH = 24
-_ROWS_PER_TABLE = 36
+_LINES_PER_TABLE = 36
 
 
 def _greek(letter: str) -> str:
@@ -22,7 +22,7 @@ _ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},
     **{c: f"{{{c}}}" for c in "[]*"},  # these would be read as arguments of a line break
     "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -69,14 +69,13 @@ def _number(cell: str) -> str:
 
 
 def _table(grid: Grid) -> list[str]:
-    columns = list(zip(*([grid.header] if grid.header else []), *grid.rows, strict=True))
-    widths = [
-        max(len(c) + 2 * ("e" in c and c[-1].isdigit()) for c in column) for column in columns
-    ]
-    kinds = ["l" if j < grid.labels else "r" for j in range(len(columns))]
+    widths = grid.widths(lambda cell: len(cell) + 2 * bool(re.search(r"\de[-+]\d", cell)))
+    tallest = max(-(-width // _LABEL_WIDTH) for width in [1, *widths[: grid.labels]])
+    per_table = max(1, _LINES_PER_TABLE // tallest) if grid.header else _LINES_PER_TABLE
+    kinds = ["l" if j < grid.labels else "r" for j in range(len(widths))]
     for j, width in enumerate(widths[: grid.labels]):
         if width > _LABEL_WIDTH:
-            kinds[j] = f"p{{{0.68 if j == len(columns) - 1 else 0.33}\\linewidth}}"
+            kinds[j] = f"p{{{0.68 if j == len(widths) - 1 else 0.33}\\linewidth}}"
             widths[j] = _LABEL_WIDTH
 
     def line(row: Sequence[str]) -> str:
@@ -98,9 +97,9 @@ def _table(grid: Grid) -> list[str]:
         head = [r"\toprule", rows.pop(0), r"\midrule"] if grid.header else []
         layout = "".join([*kinds[: grid.labels], *(kinds[j] for j in panel)])
         # A tabular cannot break across pages, so a long one is set as several.
-        for start in range(0, len(rows), _ROWS_PER_TABLE):
+        for start in range(0, len(rows), per_table):
             lines += [rf"\noindent\begin{{tabular}}{{@{{}}{layout}@{{}}}}", *head]
-            lines += [*rows[start : start + _ROWS_PER_TABLE], *([r"\bottomrule"] if head else [])]
+            lines += [*rows[start : start + per_table], *([r"\bottomrule"] if head else [])]
             lines.append(r"\end{tabular}\par\smallskip")
     if grid.note and grid.rows:
         lines[-1] = r"\end{tabular}\par\nopagebreak\smallskip"

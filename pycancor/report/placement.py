@@ -46,6 +46,7 @@ def place_labels(
         label = ax.annotate(
             texts[i], points[i], (0, 0), textcoords="offset points", ha="center", va="center",
             fontsize=8, color=colours[i], parse_math=False, usetex=False, in_layout=False,
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0}, zorder=2.5,
         )  # fmt: skip
         half = label.get_window_extent().size / 2 + pixel
         angles = np.arctan2(*(anchors[i] - origin)[::-1]) + _TURNS

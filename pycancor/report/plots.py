@@ -12,9 +12,9 @@ from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
 from pycancor.core.linalg import Array
+from pycancor.methods import CLASSICAL
 from pycancor.report.document import printable
 from pycancor.report.placement import place_labels
-from pycancor.results.fit import CLASSICAL
 
 if TYPE_CHECKING:
     from pycancor.results.base import CanCorrResults
@@ -257,6 +257,7 @@ def redundancy(ax: Any, res: CanCorrResults) -> None:
             ax.bar(x, table["other"], label=f"{name}, by the other set's", **style),
         ]
     _pair_axis(ax, len(table))
+    ax.set_ylim(0, 1.05 * max(bar.get_height() for bars in handles for bar in bars))
     cut = "" if len(table) == len(res.cancorr) else f" (first {len(table)} pairs)"
     _finish(ax, f"Redundancy{cut}", "Pair", "Share of standardised variance explained")
     _legend(ax, handles, columns=2)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import CanCorrError, check_integer, plural
+from pycancor.methods import CLASSICAL, NONNEGATIVE, RIDGE
 from pycancor.report.document import Report, Section
-from pycancor.results.fit import CLASSICAL, NONNEGATIVE, RIDGE
 
 if TYPE_CHECKING:
     from pycancor.results.base import CanCorrResults
@@ -63,8 +63,11 @@ def describe(
 
 
 def _names(names: Sequence[Any]) -> str:
-    rest = f" and {len(names) - 60:,} more" if len(names) > 60 else ""
-    return ", ".join(map(str, names[:60])) + rest
+    """As many names as fit in a few lines."""
+    lengths = np.cumsum([len(str(name)) + 2 for name in names[:200]])
+    shown = max(1, int(np.searchsorted(lengths, 600)))
+    rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(map(str, names[:shown])) + rest
 
 
 def _facts(res: Any) -> list[tuple[str, str]]:
@@ -79,8 +82,11 @@ def _facts(res: Any) -> list[tuple[str, str]]:
     if source.from_matrix:
         facts.append(("Observations", f"{count} (fitted from a covariance matrix)"))
     else:
-        dropped = plural(source.factor.dropped, "row")
-        facts.append(("Observations", f"{count} ({dropped} dropped for missing values)"))
+        dropped = f"{plural(source.factor.dropped, 'row')} dropped for missing values"
+        if source.options.weighting and source.rows:
+            idle = source.rows.n - source.factor.dropped - int(source.rows.used()[0].sum())
+            dropped += f", and {idle:,} for a weight of 0" if idle > 0 else ""
+        facts.append(("Observations", f"{count} ({dropped})"))
     if source.options.weighting:
         facts.append(("Weights", " and ".join(_WEIGHTS[w] for w in source.options.weighting)))
     if not source.options.center:
@@ -124,7 +130,7 @@ def _correlations(res: Any, pairs: int) -> Section:
         with np.errstate(all="ignore"):
             eigenvalues = (fit.solution.cor / fit.solution.sin) ** 2
             table["Eigenvalue"], table["Proportion"] = eigenvalues, eigenvalues / eigenvalues.sum()
-        note += "The eigenvalue is r^2 / (1 - r^2)."
+        note += "Eigenvalue = Squared / (1 - Squared)."
     elif fit.method == RIDGE:
         table = table.assign(**{"Singular value": res.singular_values}).iloc[:pairs]
         note = "These are the correlations of the scores in the fitted rows, which flatter the fit."

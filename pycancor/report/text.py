@@ -46,9 +46,8 @@ def _lines(row: Sequence[str], widths: Sequence[int], labels: int) -> list[str]:
 def _table(grid: Grid) -> list[str]:
     if not grid.rows:
         return [grid.title, "(none)"]
-    columns = list(zip(*([grid.header] if grid.header else []), *grid.rows, strict=True))
-    widths = [min(max(1, *map(_width, column)), _LABEL_WIDTH) for column in columns]
-    if grid.labels == len(columns):  # all words: the last column takes the room that is left
+    widths = [min(width, _LABEL_WIDTH) for width in grid.widths(_width)]
+    if grid.labels == len(widths):  # all words: the last column takes the room that is left
         widths[-1] = max(widths[-1], WIDTH - sum(widths[:-1]) - _GAP * (len(widths) - 1))
     widths[grid.labels :] = [max(8, width) for width in widths[grid.labels :]]
     lines = _wrap(grid.title, WIDTH) if grid.title else []

@@ -19,8 +19,7 @@ from pycancor.inference.asymptotic import Roots
 from pycancor.inputs.new_data import map_new
 from pycancor.inputs.schema import Variables
 from pycancor.inputs.source import Source
-
-CLASSICAL, RIDGE, NONNEGATIVE = "classical", "ridge", "non-negative"
+from pycancor.methods import CLASSICAL
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ class Fit:
         return self.solution.sides[side].adjusted.sd * self.inflation
 
     def coef(self, side: int, weights: Array) -> Array:
-        """Coefficients on the fit's scaling, from standardised `weights` (..., variables, pairs)."""
+        """Coefficients on the fit's scaling, from standardised `weights` (..., p, pairs)."""
         coef = weights / nonzero(self.sd(side))[:, None]
         if self.convention.scaling != "variance":
             coef *= multipliers(coef, self.convention.scaling, self.divisor)
@@ -153,6 +152,16 @@ class Fit:
         matrix[schema.covariate_place(side)] = -(adjusted.slopes / nonzero(adjusted.sd)) @ weights
         return matrix
 
+    @property
+    def scale(self) -> Array:
+        """What standardises each column for `linear`."""
+        schema = self.source.schema
+        scale = np.ones(schema.width)
+        for at, side in enumerate(self.solution.sides):
+            scale[schema.sets[at].place] = nonzero(side.adjusted.sd)
+            scale[schema.covariate_place(at)] = side.adjusted.covariate_sd
+        return scale
+
     def project(
         self,
         groups: Sequence[Variables],
@@ -163,11 +172,7 @@ class Fit:
         finish: Callable[[Array], Array] | None = None,
     ) -> Any:
         """Apply a `linear` matrix that reads only `groups` to the rows, or to (data, partial)."""
-        schema = self.source.schema
-        scale = np.ones(schema.width)
-        for i, side in enumerate(self.solution.sides):
-            scale[schema.sets[i].place] = nonzero(side.adjusted.sd)
-            scale[schema.covariate_place(i)] = side.adjusted.covariate_sd
+        schema, scale = self.source.schema, self.scale
         at = np.concatenate([np.arange(schema.width)[group.place] for group in groups])
         shift, offset = self.origin
         projection = Projection(at, shift[at], offset[at], scale[at], matrix[at], finish)

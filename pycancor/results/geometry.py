@@ -100,6 +100,7 @@ def rotate(loadings: pd.DataFrame, k: int, method: str, normalize: bool) -> pd.D
 
 
 def _rotation(loadings: Array, method: str) -> Array:
+    from scipy.optimize import linear_sum_assignment
     from statsmodels.multivariate.factor_rotation import rotate_factors
 
     p, k = loadings.shape
@@ -116,4 +117,6 @@ def _rotation(loadings: Array, method: str) -> Array:
     slope = rotated.T @ (rotated * (squares - gamma / p * squares.sum(axis=0)))
     if np.abs(slope - slope.T).max() > 1e-5 * p:
         warn(f"The {method} rotation did not converge. Try fewer pairs or another method.")
-    return turn
+    # Order and signs are free: keep each rotated variate nearest to the pair whose label it has.
+    turn = turn[:, linear_sum_assignment(np.abs(turn), maximize=True)[1]]
+    return turn * np.copysign(1.0, turn.diagonal())

@@ -111,8 +111,7 @@ def permutation_test(
             )
     # Move the set with fewer covariates, or else the narrower one, which is quicker.
     moving, fixed = sorted(range(2), key=lambda at: (len(sample.taken[at]), len(sample.own[at])))
-    partial = len(sample.taken[moving]) > fit.source.options.center
-    nuisance = data[:, sample.taken[moving]] if partial else None
+    nuisance = data[:, sample.taken[moving]]
     sets = data[:, sample.own[moving]], data[:, sample.own[fixed]]
     with bar(progress, "Permuting", n_resamples, "resample") as tick:
         pvalue = permutation.pvalues(*sets, nuisance, blocks, n_resamples, rng, tick)

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pycancor.errors import require, warn
+from pycancor.methods import CLASSICAL
 from pycancor.report.document import printable
-from pycancor.results.fit import CLASSICAL
 from pycancor.results.resampling import QUANTITIES
 from pycancor.version import __version__
 

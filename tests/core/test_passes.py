@@ -1,0 +1,130 @@
+"""The passes over many rows: layouts, threads and memory."""
+
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from pycancor import CanCorr, CanCorrError, CanCorrWarning, cancor
+from pycancor.core import memory
+from tests.support import close, same_fit, sample, textbook_cancorr
+
+
+@pytest.fixture(scope="module")
+def tall():
+    return sample(0, 10**6, 10, 10)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("spoilt", [False, True])
+@pytest.mark.parametrize(("n", "p"), [(130_001, 9), (30_011, 40), (2_501, 210)])
+def test_weights_and_gaps_in_every_kernel(n, p, order, spoilt):
+    rng = np.random.default_rng(0)
+    x, y = (np.array(each, order=order) for each in sample(0, n, p, p))
+    weights = rng.integers(0, 4, n)
+    weights[: n // 20] = 0
+    x[rng.integers(n, size=n // 50), 1] = np.nan
+    kept = ~np.isnan(x[:, 1])
+    expected = textbook_cancorr(x[kept], y[kept], weights[kept])
+    if spoilt:  # the same span, conditioned badly enough to need QR
+        x[:, 2] = x[:, 0] + 1e-4 * x[:, 2]
+    res = CanCorr(y, x, weights=weights, missing="drop").fit()
+    close(res.cancorr, expected, 1e-9)
+    assert res.nobs == np.count_nonzero(weights[kept])
+    close(res.y.mean, np.average(y[kept], axis=0, weights=weights[kept]))
+    assert f"({np.count_nonzero(~kept):,} rows dropped" in str(res.summary(1))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e305])
+def test_a_bad_cell_far_down_is_named(tall, value):
+    x, y = tall[0], tall[1].copy()
+    y[876_543, 6] = value
+    with pytest.raises(CanCorrError, match="`endog` column 'y7' has .* in row 876543"):
+        CanCorr(y, x, missing="raise" if np.isnan(value) else "drop")
+
+
+def test_a_constant_that_rounding_hides_from_r():
+    x, y = sample(0, 100_003)
+    with pytest.warns(CanCorrWarning, match="'x1' is constant"):
+        res = CanCorr(y, np.column_stack([np.full(len(x), 0.1), x])).fit()
+    close(res.cancorr, textbook_cancorr(x, y))
+
+
+def test_weight_on_rows_far_from_the_rest():
+    x, y = sample(0, 20_000)
+    weights = (np.arange(len(x)) % 312 == 1) * 1.0
+    far = x + 1e9 * (1 - weights)[:, None]
+    same_fit(CanCorr(y, far, weights=weights).fit(), CanCorr(y[weights > 0], x[weights > 0]).fit())
+
+
+def inputs(kind, x, y, folder):
+    if kind == "memory-mapped":
+        np.save(folder / "x.npy", x)
+        return np.load(folder / "x.npy", mmap_mode="r"), {}
+    if kind == "weighted":
+        return x, {"weights": np.ones(len(x), "f4"), "freq_weights": np.ones(len(x), int)}
+    makers = {
+        "float64": lambda: x,
+        "float32": lambda: x.astype("f4"),
+        "missing": lambda: np.where(np.arange(len(x))[:, None] == 5, np.nan, x),
+        "masked": lambda: np.ma.masked_greater(x, 14),
+        "frame": lambda: pd.DataFrame(x),
+        "mixed frame": lambda: pd.DataFrame(x).astype(
+            {0: "f4", 1: "Float64", 2: "float64[pyarrow]"}
+        ),
+        "polars": lambda: pl.DataFrame(x).with_columns(pl.first().cast(pl.Float32)),
+        "ill-conditioned": lambda: x @ (np.eye(10) * 1e-4 + 1),
+    }
+    return makers[kind](), {"missing": "drop"}
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["float64", "float32", "memory-mapped", "weighted", "missing", "masked", "frame",
+     "mixed frame", "polars", "ill-conditioned"],
+)  # fmt: skip
+def test_a_million_rows_take_little_memory(tall, kind, tmp_path):
+    x, options = inputs(kind, *tall, tmp_path)
+    tracemalloc.start()
+    res = CanCorr(tall[1], x, **options).fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 64e6
+    signal = np.linspace(1.5, 0.4, 10)
+    close(res.cancorr, signal / np.hypot(1, signal), 5e-3)
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+def test_thread_settings_are_left_as_found(tall, limit):
+    with threadpool_limits(limit):
+        before = threadpool_info()
+        with ThreadPoolExecutor(4) as pool:
+            fits = list(pool.map(lambda _: CanCorr(*tall).fit().cancorr, range(8)))
+        with pytest.raises(CanCorrError):
+            CanCorr(np.where(tall[0] > 14, np.nan, tall[0]), tall[1])
+        assert threadpool_info() == before
+    close(fits[1:], [fits[0]] * 7, 1e-13)
+
+
+def test_too_many_columns_are_refused_with_the_size(monkeypatch):
+    monkeypatch.setattr(memory, "limit", lambda: 12 * 10**9)
+    x, y = np.random.default_rng(0).standard_normal((2, 12, 50_000))
+    for fit in (CanCorr(y, x).fit, CanCorr(y, x).fit_nonnegative):
+        with pytest.raises(CanCorrError, match=r"100,000 columns .* 640.0 GB .* fit_regularized"):
+            fit()
+    square = np.broadcast_to(1.0, (100_000, 50_000))
+    with pytest.raises(CanCorrError, match="100,000 columns"):
+        cancor(square, square)
+
+
+def test_large_input_that_changes_after_the_fit_is_noticed():
+    x, y = sample(0, 200_000)
+    res = CanCorr(y, x).fit()
+    close(res.x.scores.var(), 1)
+    x[150_000, 1] += 1
+    with pytest.raises(CanCorrError, match="changed since"):
+        _ = res.x.scores

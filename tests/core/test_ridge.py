@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from pycancor import CanCorr, CanCorrError, CanCorrWarning
+from tests.support import close, frame, residuals, sample
+
+
+def dense(x, y, alphas, standardize=True):
+    """Singular values and coefficients by the textbook's formula."""
+    sds = [each.std(0, ddof=1) if standardize else np.ones(each.shape[1]) for each in (x, y)]
+    p, s = x.shape[1], np.cov(np.hstack([x / sds[0], y / sds[1]]).T)
+    wx, wy = (
+        np.linalg.inv(np.linalg.cholesky(block + alpha * np.eye(len(block)))).T
+        for block, alpha in zip((s[:p, :p], s[p:, p:]), alphas, strict=True)
+    )
+    u, d, vt = np.linalg.svd(wx.T @ s[:p, p:] @ wy)
+    return d, wx @ u[:, 0] / sds[0], wy @ vt[0] / sds[1]
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize(
+    ("shape", "alphas"), [((60, 4, 3), (0, 2)), ((20, 50, 30), (0.3, 5)), ((5000, 6, 3), (1, 1))]
+)
+def test_against_the_dense_formula(shape, alphas, standardize):
+    x, y = sample(0, *shape)
+    res = CanCorr(y, x).fit_regularized(alphas, standardize)
+    d, a, b = dense(x, y, alphas, standardize)
+    close(res.singular_values, d[: min(shape[0] - 1, *shape[1:])])
+    close(res.x.coef["CC1"].abs(), np.abs(a) / (x @ a).std(ddof=1))
+    close(res.cancorr.iloc[0], np.corrcoef(x @ a, y @ b)[0, 1])
+    close(res.cancorr, res.x.scores.corrwith(res.y.scores))
+    close(res.y.transform(y), res.y.scores)
+    close(res.x.loadings["CC2"], np.corrcoef(res.x.scores["CC2"], x.T)[0, 1:])
+
+
+def test_no_penalty_is_the_classical_fit():
+    x, y = sample()
+    model = CanCorr(y, np.column_stack([x, x[:, 0]]))
+    with pytest.warns(CanCorrWarning, match="linear combination"):
+        ridge, classical = model.fit_regularized(0), model.fit()
+    close(ridge.cancorr, classical.cancorr)
+    close(ridge.x.coef, classical.x.coef)
+
+
+def test_does_not_depend_on_units():
+    x, y = sample(0, 30, 50, 4)
+    fits = [
+        CanCorr(y, each).fit_regularized("cv", rng=0)
+        for each in (x, x * np.geomspace(1e-170, 1e170, 50))
+    ]
+    close(fits[0].cv_scores["score"], fits[1].cv_scores["score"], 1e-8)
+    close(fits[0].x.std_coef, fits[1].x.std_coef, 1e-8)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("partial", [False, True])
+def test_cross_validation_learns_everything_inside_each_fold(partial, standardize):
+    x, y = sample(1, 40, 45, 5)
+    z = np.random.default_rng(5).standard_normal((40, int(partial)))
+    model = CanCorr(y, x, partial=z if partial else None)
+    res = model.fit_regularized("cv", standardize, alphas=([0.1, 10], [0.5, 2, 8]), cv=4, rng=7)
+    order, design = np.random.default_rng(7).permutation(40), np.column_stack([np.ones(40), z])
+    for _, point in res.cv_scores.iterrows():
+        scores = []
+        for fold in range(4):
+            test = np.isin(np.arange(40), order[fold::4])
+            rx, ry = (
+                e - design @ np.linalg.lstsq(design[~test], e[~test], rcond=None)[0] for e in (x, y)
+            )
+            _, a, b = dense(rx[~test], ry[~test], (point.alpha_x, point.alpha_y), standardize)
+            scores.append(np.corrcoef(rx[test] @ a, ry[test] @ b)[0, 1])
+        close(point.score, np.mean(scores), 1e-8)
+    assert res.alpha == tuple(res.cv_scores.sort_values("score").iloc[-1, :2])
+
+
+def test_singular_grid_points_are_skipped_with_a_reason():
+    x, y = sample(0, 30, 50, 4)
+    res = CanCorr(y, x).fit_regularized("cv", alphas=[0, 1], rng=0)
+    assert res.cv_scores["score"].isna().tolist() == [True, True, False, False]
+    assert "2 skipped: `exog` is singular" in " ".join(str(res.summary()).split())
+    with pytest.raises(CanCorrError, match="Every grid point was skipped"):
+        CanCorr(y, x).fit_regularized("cv", alphas=[0])
+
+
+def test_combines_with_weights_covariates_and_matrices():
+    data = frame()
+    long = data.loc[data.index.repeat(data.f)]
+    counted = CanCorr.from_formula("u + v ~ a + b + c | z", data, freq_weights="f")
+    x, y = (residuals(long[[*names]], long.z) for names in ("abc", "uv"))
+    close(counted.fit_regularized(0.5).singular_values, dense(x, y, (0.5, 0.5))[0])
+    repeated = CanCorr.from_formula("u + v ~ a + b + c | z", long)
+    close(*(m.fit_regularized("cv", rng=0).cv_scores["score"] for m in (counted, repeated)))
+    matrix = CanCorr.from_cov(np.cov(np.hstack([x, y]).T), [3, 4], [0, 1, 2])
+    close(matrix.fit_regularized(2, False).singular_values, dense(x, y, (2, 2), False)[0])
+
+
+@pytest.mark.parametrize(
+    "name", ["wilks_test", "bartlett_test", "mv_test", "permutation_test", "bootstrap", "predict"]
+)
+def test_refuses_what_is_classical(name):
+    with pytest.raises(CanCorrError, match="classical CCA only"):
+        getattr(CanCorr(*sample()).fit_regularized(1), name)()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"alpha": a} for a in (-1, np.nan, "auto", (1, 2, 3), None)]
+    + [{"alpha": "cv", "cv": 30}, {"alpha": "cv", "alphas": [-1]}, {"alpha": 1, "alphas": [1]}],
+)
+def test_bad_options(options):
+    with pytest.raises(CanCorrError, match="`alpha|`cv`"):
+        CanCorr(*sample()).fit_regularized(**options)

@@ -1,0 +1,278 @@
+import csv
+import gzip
+import io
+import random
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+
+from pycancor import CanCorrError, CanCorrWarning, read_table
+
+CLEAN = pd.DataFrame(
+    {
+        "team": ["Côte, FC", "Man City", "b", "c", "d"],
+        "größe": [1234.5, -0.25, np.nan, 1234567.0, 3e-5],
+        "goals for": [10, 2000, 3, -4, 5],
+    }
+)
+CSV = CLEAN.to_csv(index=False)
+
+
+def read(content, **options):
+    return read_table(
+        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
+    )
+
+
+def same(table, expected=CLEAN):
+    pd.testing.assert_frame_equal(
+        table.reset_index(drop=True),
+        expected,
+        check_dtype=False,
+        check_column_type=False,
+        rtol=1e-15,
+        atol=0,
+    )
+
+
+def written(**options):
+    return CLEAN.to_csv(**{"index": False} | options)
+
+
+def grouped(gap, mark):
+    cells = CLEAN.iloc[:, 1:].map(lambda v: f"{v:,}".translate({44: gap, 46: mark}))
+    return CLEAN.assign(**cells).to_csv(sep=";", index=False)
+
+
+FORMS = {
+    "plain": CSV,
+    **{f"separator {sep!r}": written(sep=sep) for sep in ";\t| "},
+    **{f"decimal comma {sep!r}": written(sep=sep, decimal=",") for sep in ",;\t "},
+    **{f"thousands {g!r}": grouped(g, m) for g, m in (",.", ".,", " ,", "\u202f,", "'.")},
+    **{
+        name: CSV.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
+    **{f"line end {end!r}": CSV.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
+    **{f"missing {word}": written(na_rep=word) for word in ("NA", ".", "#N/A")},
+    "title": "Results, as of May\n\n" + CSV,
+    "padded title": "Results,,\nYear:,2010,\n,,\n" + CSV,
+    "comments": "# made by a script\n# on Monday\n" + written(sep=" "),
+    "blank columns": "\n".join(
+        f";;{line.replace(';', ';;', 1)};" for line in written(sep=";").splitlines()
+    ),
+    "trailing separator": CSV.replace("\n", ",\n").replace(",\n", "\n", 1),
+    "padded": written(sep=";", quoting=csv.QUOTE_ALL).replace(";", "  ;\u0020 "),
+    "aligned": written(sep=" ", na_rep="NA").replace('" ', '"     ').replace("\n", "  \n  "),
+    "declared separator": "sep=;\n" + written(sep=";"),
+    "write.csv": written(index=True, quoting=csv.QUOTE_NONNUMERIC),
+    "write.table": written(index=True, index_label=False, sep=" ", na_rep="NA"),
+    "gzip": gzip.compress(CSV.encode()),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_text(form):
+    same(read(FORMS[form]))
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options"),
+    [
+        (CSV.encode("cp1252"), "Windows-1252, giving 'größe'.*--encoding", {"encoding": "cp1252"}),
+        (CSV + "Total,1235801,2014\n", "Line 7 .'Total'.*--footer", {"footer": 1}),
+        (CSV + "\nSource: the league\n", "Line 8", {"footer": 1}),
+        (CSV.replace("\n", "\n,(m),(count)\n", 1), "Line 2 has words, such as units", None),
+    ],
+)
+def test_guesses_are_announced(content, message, options):
+    with pytest.warns(CanCorrWarning, match=message):
+        same(read(content))
+    if options:
+        same(read(content, **options))
+
+
+def test_other_spellings_of_numbers():
+    table = read("a;b;c;d;e\n12%;$1,200.50;(3);−2;TRUE\n5.5%;-$3;4-;+１;false\n")
+    assert table.to_numpy().tolist() == [[0.12, 1200.5, -3, -2, True], [0.055, -3, -4, 1, False]]
+
+
+@pytest.mark.parametrize("content", ['a,b\n"1,234",5\n"2,500",6\n', "a;b\n1,234;5\n2,500;6\n"])
+def test_an_ambiguous_comma_names_the_flag(content):
+    with pytest.raises(CanCorrError, match=r"'1,234' in row 1 \(line 2\).*ambiguous.*--decimal"):
+        read(content)
+    assert read(content, decimal=".")["a"].tolist() == [1234, 2500]
+    assert read(content, decimal=",")["a"].tolist() == [1.234, 2.5]
+
+
+def test_one_column():
+    assert read("a\n1,5\n2,25\n")["a"].tolist() == [1.5, 2.25]
+
+
+def test_other_columns_settle_the_decimal_mark():
+    assert read("a;b\n1.234;0,5\n950;6\n")["a"].tolist() == [1234, 950]
+    assert read("a;b\n1.234;0.5\n950;6\n")["a"].tolist() == [1.234, 950]
+    assert read("a,b\n1.234,5\n950,6\n")["a"].tolist() == [1.234, 950]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b\n1,2\n3,abc\n5,6\n", r"Column 'b' has 'abc' in row 2 \(line 3\).*--na.*--factor"),
+        ("a,b\n1,abc\n3,4\n5,6\n", "'abc' in row 1"),
+        ("a,b\n1,2\n3,1_0\n5,6\n", "'1_0'"),
+        ("a;b\n1;2.5\n3;4,5\n5;6.5\n", "'4,5' in row 2"),
+        ("a;b\n1;2%\n3;4\n5;6%\n", "'4' in row 2"),
+        ("a;b\n1.234;5\n950;6\n", "ambiguous"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 cells"),
+        ("a,b,c\n1,2,3\n4,5,5,6\n6,7,8\n", "Line 3 has 4 cells"),
+        ('a,b\n1,x\n2,"y\n3,z\n4,w\n', "Line 3 has a quotation mark"),
+        ("1,2\n3,4\n5,6\n", "--header"),
+        ("a,a\n1,2\n", "duplicate columns named 'a'"),
+        ("a,b\n", "no rows"),
+        (" \n", "empty"),
+        (b"a,b\n1,\x002\n", "Line 2 has a NUL"),
+        (b"PK\x03\x04\x00\x00", "cannot be read as Excel"),
+        (b"\x1f\x8b\x00", "damaged"),
+    ],
+)
+def test_faults_are_located(content, message):
+    with pytest.raises(CanCorrError, match=message):
+        read(content)
+
+
+def test_options_settle_faults():
+    content = "a,B\n1,2\n3,abc\n5,-99\n"
+    assert read(content, na=["abc", "-99"])["B"].isna().tolist() == [False, True, True]
+    assert read(content, factor=[" b"])["B"].dtype == "category"
+    assert list(read(content, columns=["A"])) == ["a"]
+    assert read("1,2\n3,4\n", header=0).shape == (2, 2)
+    assert list(read("1,2\n3,4\n", header=1)) == ["1", "2"]
+    with pytest.raises(CanCorrError, match="could mean 'ab' or 'AB'"):
+        read("ab,AB\n1,2\n", columns=["Ab"])
+
+
+def test_row_names_become_the_index():
+    assert list(read('"a" "b"\n"x \\"1\\"" 1 2\n"y" 3 4\n').index) == ['x "1"', "y"]
+
+
+def test_workbooks(tmp_path):
+    with pd.ExcelWriter(tmp_path / "b.xlsx") as book:
+        pd.DataFrame({"About": ["words"]}).to_excel(book, sheet_name="cover", index=False)
+        CLEAN.to_excel(book, sheet_name="data", index=False, startrow=3, startcol=2)
+        book.sheets["data"]["A1"] = "A title"
+        pd.DataFrame({"a": [1.234, 950], "b": ["1,5", "x"]}).to_excel(
+            book, sheet_name="more", index=False
+        )
+    with pytest.warns(CanCorrWarning, match="--sheet"):
+        same(read_table(tmp_path / "b.xlsx"))
+    same(read_table(tmp_path / "b.xlsx", sheet=2))
+    assert read_table(tmp_path / "b.xlsx", sheet="More", columns=["a"])["a"].tolist() == [
+        1.234,
+        950,
+    ]
+    with pytest.raises(CanCorrError, match="Did you mean 'data'"):
+        read_table(tmp_path / "b.xlsx", sheet="dat")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "dta", "new dta", "rds"])
+def test_typed_formats(kind, tmp_path):
+    def round_trip(table):
+        path = tmp_path / "data"
+        if kind == "parquet":
+            table.to_parquet(path)
+        elif kind == "rds":
+            rdata.write_rds(path, table.astype({"t": object}))
+        else:
+            table.to_stata(path, write_index=False, version=114 if kind == "dta" else 118)
+        return read_table(path)
+
+    table = CLEAN.set_axis([*"tab"], axis=1)
+    same(round_trip(table), table)
+    with pytest.raises(CanCorrError, match="'x' in row 3"):
+        round_trip(table.assign(t=[*"12x45"]))
+
+
+def test_stata_labels_make_a_factor_only_if_they_cover_every_value(tmp_path):
+    labels = {"sex": {1: "f", 2: "m"}, "mood": {1: "worst", 3: "best"}}
+    pd.DataFrame({"sex": [1, 2, 1], "mood": [1, 2, 3]}).to_stata(
+        tmp_path / "d.dta", value_labels=labels
+    )
+    table = read_table(tmp_path / "d.dta")
+    assert (table["sex"].tolist(), table["mood"].tolist()) == ([*"fmf"], [1, 2, 3])
+
+
+def random_file(rng):
+    """A table, and one of the ways to save it."""
+    rows, width = rng.randint(2, 12), rng.randint(2, 6)
+    sep, mark, gap = rng.choice(",;\t "), rng.choice(".,"), rng.random() < 0.3
+    table, cells = {}, []
+    for j in range(width):
+        name = rng.choice(["x", "é", "a b", "w, kg", "p;q", 'say "', "%"]) + str(j)
+        if j != 1 and rng.random() < 0.25:
+            values = [rng.choice(["lo", "a b", "c,d", "e;f", 'g"h']) for _ in range(rows)]
+            spelt = values
+        else:
+            places = rng.choice([0, 1, 2, 4])
+            spelt = [
+                f"{rng.uniform(-1, 1) * 10 ** rng.randint(0, 7):{',' * gap}.{places}f}"
+                for _ in range(rows)
+            ]
+            values = [float(cell.replace(",", "")) for cell in spelt]
+            spelt = [cell.translate({46: mark, 44: ".,".replace(mark, "")}) for cell in spelt]
+            if j != 1 and rng.random() < 0.3:
+                at = rng.randrange(rows)
+                values[at], spelt[at] = np.nan, rng.choice(["NA", "."] + [""] * (sep != " "))
+        table[name] = values
+        cells.append([name, *spelt])
+    out = io.StringIO()
+    end = rng.choice(["\n", "\r\n", "\r"])
+    out.write(rng.choice(["", "", f"Survey{end}{end}", f"Table{sep * (width - 1)}{end}"]))
+    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    csv.writer(out, delimiter=sep, lineterminator=end, quoting=quoting).writerows(
+        zip(*cells, strict=True)
+    )
+    return (
+        pd.DataFrame(table),
+        out.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"])),
+        mark,
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzz_saved_tables_read_back(seed):
+    rng = random.Random(seed)
+    for _ in range(150):
+        table, content, mark = random_file(rng)
+        same(read(content, decimal=mark), table)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", CanCorrWarning)
+                guessed = read(content)
+        except (CanCorrError, CanCorrWarning) as doubt:
+            assert "--decimal" in str(doubt)  # noqa: PT017
+        else:
+            # In a file with commas between cells, 1.234 is taken for a decimal.
+            if mark == "." or not np.any(table.select_dtypes("number").abs() >= 1000):
+                same(guessed, table)
+
+
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzz_damaged_files_give_a_table_or_a_clear_error(seed):
+    rng, outcomes = random.Random(seed), set()
+    for _ in range(400):
+        content = bytearray(random_file(rng)[1])
+        for _ in range(rng.randint(1, 6)):
+            at = rng.randrange(len(content) + 1)
+            content[at : at + rng.choice([0, 1, 5, 200])] = bytes(
+                rng.choices(b',;\t "\n\r.-e0\\\xe9\x00', k=rng.randint(0, 3))
+            )
+        try:
+            outcomes.add(type(read(bytes(content))))
+        except CanCorrError:
+            outcomes.add(CanCorrError)
+    assert outcomes == {pd.DataFrame, CanCorrError}

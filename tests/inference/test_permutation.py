@@ -1,0 +1,93 @@
+from itertools import permutations, product
+
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+
+from pycancor import CanCorr, CanCorrError
+from pycancor.inference.permutation import exchangeable, surprises
+from tests.support import close, frame, sample
+
+
+@pytest.mark.parametrize(("p", "q"), [(1, 1), (3, 3), (2, 5), (5, 2)])
+def test_one_cholesky_gives_every_lambda(p, q):
+    cross = np.random.default_rng(0).uniform(-0.25, 0.25, (p, q))
+    roots = [np.linalg.svd(cross[k:, k:])[1] for k in range(min(p, q))]
+    close(surprises(cross), [-np.log1p(-(r**2)).sum() for r in roots])
+
+
+def test_exchangeable_residuals_are_white_within_blocks():
+    blocks = np.arange(12) % 3
+    nuisance = np.linalg.qr(np.random.default_rng(0).standard_normal((12, 2)))[0]
+    basis, kept = exchangeable(np.eye(12), nuisance, blocks)
+    outside = null_space(np.column_stack([nuisance, np.eye(3)[blocks]]).T)
+    inside = null_space(np.eye(3)[blocks[kept]].T)
+    assert len(kept) == 10
+    close(basis.T @ basis, outside @ outside.T)
+    close(basis @ basis.T, inside @ inside.T)
+    # Theil's optimality: no other such basis is closer to merely selecting the rows.
+    close(np.trace(basis[:, kept]), np.linalg.svd(inside.T @ outside[kept])[1].sum())
+
+
+@pytest.mark.parametrize("blocks", [None, [*"abbaab"]])
+def test_against_complete_enumeration(blocks):
+    x, y = sample(3, 6, 1, 2)
+    labels = np.array(blocks or [0] * 6)
+    orders = [list(o) for o in permutations(range(6)) if (labels[list(o)] == labels).all()]
+    cor = np.array([CanCorr(y, x[order]).fit().cancorr.iloc[0] for order in orders])
+    exact = np.mean(cor >= cor[0] - 1e-12)
+    table = CanCorr(y, x).fit().permutation_test(40_000, blocks, rng=0)
+    assert abs(table["pvalue"].iloc[0] - exact) < 4 * np.sqrt(exact * (1 - exact) / 40_000)
+
+
+def test_ties_count():
+    x, y = np.array(
+        list(product([0, 1], repeat=2)) * 2 + [(0, 0), (1, 1)]
+    ).T  # the weakest possible
+    assert CanCorr(y, x).fit().permutation_test(999, rng=0)["pvalue"].iloc[0] == 1
+
+
+@pytest.mark.parametrize("partial", [None, "z", {"x": "z"}, {"x": "z", "y": "g"}])
+def test_p_values_are_positive_ordered_and_repeatable(partial, capsys):
+    res = CanCorr.from_formula("u + v + w ~ a + b + c", frame(), partial=partial).fit()
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    table = res.permutation_test(499, rng=1)
+    assert table["pvalue"].iloc[0] == 1 / 500
+    assert table["pvalue"].is_monotonic_increasing
+    close(table["statistic"], -np.log(res.wilks_test()["wilks"]))
+    assert abs(table["pvalue"].iloc[2] - res.wilks_test()["pvalue"].iloc[2]) < 0.1
+    assert table.equals(res.permutation_test(499, rng=np.random.default_rng(1), progress=True))
+    assert "499/499" in capsys.readouterr().err
+    res.permutation_test(9)
+    assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def test_frequencies_and_dropped_rows_keep_their_blocks():
+    data = frame().assign(u=lambda d: d.w.where(d.index != 104))
+    long = data.loc[data.index.repeat(data.f)].dropna()
+    counted = CanCorr.from_formula("u ~ a + b | z", data, freq_weights="f").fit()
+    repeated = CanCorr.from_formula("u ~ a + b | z", long).fit()
+    close(counted.permutation_test(999, rng=0), repeated.permutation_test(999, rng=0))
+    close(counted.permutation_test(99, data.g, 0), repeated.permutation_test(99, long.g, 0))
+    close(counted.permutation_test(99, data.g, 0), counted.permutation_test(99, data.dropna().g, 0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n_resamples": 0}, "`n_resamples`"),
+        ({"rng": "seed"}, "`rng`"),
+        ({"blocks": [1, 2]}, "one label for each of the 60"),
+        ({"blocks": range(60)}, "none can move"),
+        ({"blocks": [None] + [1] * 59}, "missing label in row 0"),
+        ({"blocks": frame().g[::-1]}, "different row indexes"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(CanCorrError, match=message):
+        CanCorr.from_formula("u ~ a", frame()).fit().permutation_test(**options)
+
+
+def test_unequal_weights_are_refused():
+    with pytest.raises(CanCorrError, match="exchangeable"):
+        CanCorr.from_formula("u ~ a", frame(), weights="w").fit().permutation_test()

@@ -1,0 +1,141 @@
+import datetime
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import scipy.sparse
+
+from pycancor import CanCorr, CanCorrError
+from tests.support import close, same_fit, sample
+
+X, Y = sample()
+WHOLE = np.round(10 * X)
+FRAME = pd.DataFrame(WHOLE, columns=[*"abc"])
+KINDS = {
+    "list": WHOLE.tolist(),
+    "int8": WHOLE.astype("i1"),
+    "float32": WHOLE.astype("f4"),
+    "big-endian": WHOLE.astype(">f8"),
+    "object": WHOLE.astype(object),
+    "decimal": FRAME.map(Decimal),
+    "masked": np.ma.array(WHOLE),
+    "strided": np.repeat(WHOLE, 2, axis=1)[:, ::2],
+    "nullable": FRAME.astype({"a": "Int64", "b": "Float32"}),
+    "arrow dtypes": FRAME.astype({"a": "int64[pyarrow]", "b": "float64[pyarrow]"}),
+    "arrow table": pa.table(FRAME),
+    "polars": pl.DataFrame(WHOLE).with_columns(pl.first().cast(pl.Int16)),
+    "dict": FRAME.to_dict("list"),
+    "records": FRAME.to_records(index=False),
+    "two-level names": FRAME.set_axis(pd.MultiIndex.from_product([["m"], [*"abc"]]), axis=1),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_kinds_of_table(kind):
+    res = CanCorr(Y, KINDS[kind]).fit()
+    same_fit(res, CanCorr(Y, WHOLE).fit())
+    close(res.x.transform(KINDS[kind]), res.x.scores)
+    assert "CC3" in str(res.summary())
+
+
+@pytest.mark.parametrize(
+    "wrap", [np.array, list, pd.Series, pl.Series, lambda v: pd.Series(v, dtype="boolean")]
+)
+def test_one_dimensional_booleans(wrap):
+    flags = X[:, 0] > 0
+    res = CanCorr(Y[:, 0], wrap(flags)).fit()
+    close(res.cancorr, [abs(np.corrcoef(flags, Y[:, 0])[0, 1])])
+    assert (res.x.names, res.y.names) == (["x1"], ["y1"])
+
+
+GAPPY = FRAME.mask(np.arange(180).reshape(60, 3) == 13)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        GAPPY,
+        GAPPY.astype("Int64"),
+        GAPPY.astype("float64[pyarrow]"),
+        pl.from_pandas(GAPPY),
+        np.ma.array(WHOLE.astype(int), mask=GAPPY.isna()),
+        GAPPY.astype(object).where(GAPPY.notna(), None),
+    ],
+)
+def test_missing_values_raise_or_are_dropped_jointly(x):
+    y = Y.copy()
+    y[9, 0] = np.nan
+    with pytest.raises(
+        CanCorrError, match=r'`exog` column .* missing value \(NaN\) in row 4.*missing="drop"'
+    ):
+        CanCorr(y, x)
+    res, kept = CanCorr(y, x, missing="drop").fit("r"), np.delete(np.arange(60), [4, 9])
+    same_fit(res, CanCorr(Y[kept], WHOLE[kept]).fit("r"))
+    assert list(res.y.scores.index) == list(kept)
+    assert "58 (2 rows dropped" in str(res.summary())
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (X[1:], "`exog` has 59 rows and `endog` has 60"),
+        (FRAME[::-1], "different row indexes.*to_numpy"),
+        (FRAME.assign(b=np.inf), "`exog` column 'b' has an infinite value in row 0"),
+        (FRAME.assign(b="1.5"), "`exog` column 'b' holds text.*from_formula"),
+        (FRAME.assign(b=pd.Categorical([1, 2] * 30)), "column 'b' holds categories"),
+        (FRAME.assign(b=pd.Timestamp(2020, 1, 1)), "column 'b' holds dates"),
+        (FRAME.assign(b=pd.Timestamp(2020, 1, 1, tz="UTC")), "column 'b' holds dates"),
+        (FRAME.assign(b=pd.Timedelta(1)), "column 'b' holds dates"),
+        (FRAME.assign(b=datetime.date(2020, 1, 1)), "column 'b' holds dates"),
+        (FRAME.assign(b=1j), "column 'b' holds complex"),
+        (X + 0j, "column 'x1' holds complex"),
+        ([[1, 2]] * 59 + [[1, "two"]], r"column 'x2' holds text \('two' in row 59\)"),
+        ([[1, 2]] * 59 + [[1]], "rows of different lengths"),
+        (pl.DataFrame({"s": ["a"] * 60}), "column 's' holds text"),
+        (pl.DataFrame({"d": [datetime.date(2020, 1, 1)] * 60}), "column 'd' holds dates"),
+        (pl.DataFrame(X).lazy(), r"\.collect\(\)"),
+        (FRAME.set_axis([*"aba"], axis=1), "duplicate columns named 'a'"),
+        (FRAME[[]], "no columns"),
+        (X[..., None], "3 dimensions"),
+        (None, "0 dimensions"),
+        (scipy.sparse.csr_array(X), r"\.toarray\(\)"),
+        (FRAME * 0 + 0.1, "`exog` has rank 0"),
+        (FRAME.assign(b=np.nan), "No rows are left.*column 'b' is missing in every row"),
+    ],
+)
+def test_bad_tables(x, message):
+    with pytest.raises(CanCorrError, match=message):
+        CanCorr(pd.DataFrame(Y), x, missing="drop").fit()
+
+
+@pytest.mark.parametrize(("n", "message"), [(0, "No rows"), (1, "Too few rows")])
+def test_too_short(n, message):
+    with pytest.raises(CanCorrError, match=message):
+        CanCorr(Y[:n], X[:n]).fit()
+
+
+@pytest.mark.parametrize(
+    "option", [{"missing": "none"}, {"center": "no"}, {"tol": -1}, {"tol": "a"}]
+)
+def test_bad_model_options(option):
+    with pytest.raises(CanCorrError, match=f"`{next(iter(option))}` cannot be"):
+        CanCorr(Y, X, **option)
+
+
+@pytest.mark.parametrize("option", [{"scaling": "R"}, {"signs": None}, {"ddof": -1}, {"ddof": 0.5}])
+def test_bad_fit_options(option):
+    with pytest.raises(CanCorrError, match=f"`{next(iter(option))}` cannot be"):
+        CanCorr(Y, X).fit(**option)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("n", [60, 200_000])
+def test_input_is_only_read(n, order):
+    arrays = [np.array(each, order=order) for each in (*sample(0, n), np.arange(n) % 3.0)]
+    copies = [each.copy() for each in arrays]
+    res = CanCorr(arrays[1], arrays[0], weights=arrays[2]).fit("r")
+    res.predict(arrays[0])
+    assert all(map(np.array_equal, arrays, copies))

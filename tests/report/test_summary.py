@@ -1,0 +1,146 @@
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.iolib import summary2
+
+from pycancor import CanCorr, CanCorrError, datasets
+from pycancor.report import latex
+from tests.support import frame, pdflatex, sample
+
+HOSTILE = [
+    "<script>",
+    "a_b^{2}\\",
+    "[1]*~|#&%$x$",
+    "\\input{x}",
+    'é ą β 漢 -- `"',
+    "two\nlines\x1b[0m",
+]
+
+
+def hostile():
+    x, y = sample(p=6)
+    return CanCorr(
+        y, pd.DataFrame(x, columns=HOSTILE), partial=pd.Series(range(60), name="<b>")
+    ).fit()
+
+
+def large():
+    x, y = sample(0, 4000, 30, 31)
+    names = [f"a_very_long_name_of_a_variable_{'that_goes_on_' * 8}{j}" for j in range(30)]
+    return CanCorr(y, pd.DataFrame(x * 1e7, columns=names)).fit()
+
+
+def test_order_and_content():
+    ds = datasets.decathlon()
+    summary = CanCorr(ds.endog, ds.exog).fit().summary()
+    assert isinstance(summary, summary2.Summary)
+    parts = [
+        "X set",
+        "Y set",
+        "34 (0 rows dropped",
+        "variance 1",
+        "0.7702",
+        "Rao's F",
+        "0.0190",
+        "all later ones are zero",
+        "Bartlett",
+        "Pillai",
+        "lower bound",
+        "coefficients",
+        "Loadings",
+        "Redundancy",
+    ]
+    for form in (str(summary), summary.as_latex(), summary._repr_html_().replace("&#x27;", "'")):
+        positions = [" ".join(form.split()).index(part) for part in parts]
+        assert positions == sorted(positions)
+    assert repr(summary) == summary.as_text()
+    assert summary.as_text().isascii()
+
+
+def test_large_reports_fit_the_page_and_lose_nothing():
+    res = large()
+    text = str(res.summary())
+    assert max(map(len, text.splitlines())) <= 100
+    assert f"{res.x.coef.iloc[0, 29]:.3e}" in text
+    assert re.search(r"\d\.\de-\d\d\d\n", text)
+    assert "<1e-300" in text
+    assert re.search(r"on_29\n", text)
+    assert "CC3" not in str(res.summary(2)).partition("Canonical coefficients")[2]
+
+
+def test_wide_characters_count_double():
+    x, y = sample(0, 200, 12, 12)
+    text = str(CanCorr(y, pd.DataFrame(x).add_prefix("漢" * 30)).fit().summary())
+    assert max(len(line) + line.count("漢") for line in text.splitlines()) <= 100
+
+
+def test_huge_sets_show_their_leading_variables():
+    text = str(CanCorr(*sample(0, 30, 3000, 8)).fit_regularized(1).summary())
+    assert len(text.splitlines()) < 300
+    assert "3,000 variables, the 40 with the largest" in text
+
+
+def test_names_stay_text_in_html_and_on_a_terminal():
+    tags, words, parser = set(), [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), words.append
+    summary = hostile().summary()
+    summary.add_text("<img src=x>")
+    parser.feed(summary.as_html())
+    assert not tags & {"script", "b", "img"}
+    assert {*HOSTILE[:-1], "<img src=x>"} <= set(words)
+    assert "\x1b" not in str(summary)
+
+
+def test_names_stay_text_in_latex():
+    source = hostile().summary().as_latex("tab:cca")
+    assert r"a\_b\textasciicircum{}\{2\}\textbackslash{}" in source
+    assert r"\textless{}script\textgreater{}" in source
+    assert r"\input" not in source
+    assert r"\label{tab:cca}" in source
+
+
+def test_latex_compiles_within_the_margins(tmp_path):
+    every_letter = " ".join(
+        latex.escape(chr(c)) for c in [*range(33, 127), *range(174, 0x400), *range(0x2010, 0x2130)]
+    )
+    body = "\n".join(
+        [
+            hostile().summary().as_latex(),
+            large().summary().as_latex(),
+            r"\raggedright",
+            every_letter,
+        ]
+    )
+    source = (
+        "\\documentclass{article}\\usepackage{booktabs}\\begin{document}\n"
+        + body
+        + "\\end{document}"
+    )
+    (tmp_path / "r.tex").write_text(source, encoding="utf-8")
+    assert "Overfull" not in pdflatex(tmp_path / "r.tex")
+
+
+def test_every_feature_shows():
+    res = CanCorr.from_formula("u + v ~ a + b | z", frame(), freq_weights="f", center=False).fit(
+        "r"
+    )
+    summary = res.summary(
+        permutation=res.permutation_test(99, rng=0), bootstrap=res.bootstrap(50, rng=0)
+    )
+    summary.add_df(pd.DataFrame({"mine": [np.pi]}))
+    for part in (
+        "Partialled out  z",
+        "frequency weights",
+        "about zero",
+        "as in R",
+        "99 permutations",
+        "From 50 replicates",
+        "CC2 upper",
+        "3.1416",
+    ):
+        assert " ".join(part.split()) in " ".join(str(summary).split())
+    with pytest.raises(CanCorrError, match="for this fit"):
+        res.summary(permutation=res.wilks_test())

@@ -1,0 +1,1 @@
+"""Checks against live R (``pytest validation``), and the scripts that record and simulate."""

@@ -1,0 +1,174 @@
+"""Weights, covariates, formulas, rotation, ridge and files against base R."""
+
+import numpy as np
+import pytest
+
+from pycancor import CanCorr, CanCorrWarning, datasets, read_table
+from pycancor.cli import main
+from pycancor.r import bridge, compare
+from tests.support import close, frame, sample
+
+X, Y = [*"abc"], [*"uv"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_weights_against_cov_wt(seed):
+    data = frame(seed)
+    r = bridge.call(
+        "function(d, w) cov.wt(d, w, method = 'ML')[c('cov', 'center')]", data[X + Y], data["w"]
+    )
+    res = CanCorr(data[Y], data[X], weights=data["w"]).fit(ddof=0)
+    a, b = res.x.coef.to_numpy(), res.y.coef.to_numpy()
+    close(a.T @ r["cov"][:3, :3] @ a, np.eye(2))
+    close(a.T @ r["cov"][:3, 3:] @ b, np.diag(res.cancorr))
+    close(res.x.mean, r["center"][:3])
+
+
+@pytest.mark.parametrize("test", ["Wilks", "Pillai", "Roy"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_partial_against_manova(test, weighted):
+    data = frame(3)
+    weights = data["w"] if weighted else np.ones(len(data))
+    r = bridge.call(
+        f"""function(x, y, z, g, w) list(row = summary(manova(y ~ z + factor(g) + x, weights = w),
+                                                       test = "{test}")$stats["x", -1])""",
+        data[X], data[Y], data["z"], data["g"].factorize()[0], weights,
+    )  # fmt: skip
+    res = CanCorr.from_formula("u + v ~ a + b + c | z + g", data, weights=weights).fit()
+    close(res.mv_test().loc[test.lower()], r["row"])
+
+
+def test_formula_transforms_against_model_matrix():
+    data = frame(1)
+    r = bridge.call(
+        """function(a, b, g, y) {
+          x <- model.matrix(~ poly(a, 2) + I(b^2) + factor(g) * scale(b))[, -1]
+          list(cor = cancor(x, y)$cor)
+        }""",
+        data["a"], data["b"], data["g"].factorize()[0], data[Y],
+    )  # fmt: skip
+    res = CanCorr.from_formula(
+        "cbind(u, v) ~ poly(a, 2) + I(b^2) + factor(g) * scale(b)", data
+    ).fit()
+    close(res.cancorr, r["cor"])
+
+
+def test_predict_against_lm():
+    data = frame(2)
+    r = bridge.call(
+        "function(x, y, z, w) list(fit = fitted(lm(y ~ z + x, weights = w)))",
+        data[X], data[Y], data["z"], data["w"],
+    )  # fmt: skip
+    res = CanCorr(data[Y], data[X], partial=data["z"], weights=data["w"]).fit()
+    close(res.predict(), r["fit"])
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_rotation_against_varimax(k, normalize):
+    ds = datasets.decathlon()
+    res = CanCorr(ds.endog, ds.exog).fit()
+    loadings = np.vstack([res.x.loadings, res.y.loadings])[:, :k]
+    code = "function(l, n) list(l = unclass(varimax(l, n, eps = 1e-15)$loadings))"
+    close(res.rotate(k, normalize=normalize), bridge.call(code, loadings, normalize)["l"], 1e-6)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize(("n", "p", "q"), [(60, 4, 3), (25, 70, 30)])
+def test_ridge_against_the_dense_formula(n, p, q, standardize):
+    x, y = sample(0, n, p, q)
+    r = bridge.call(
+        """function(x, y, standardize) {
+          if (standardize) { x <- scale(x); y <- scale(y) }
+          wx <- solve(chol(cov(x) + 0.3 * diag(ncol(x))))
+          wy <- solve(chol(cov(y) + 2 * diag(ncol(y))))
+          s <- svd(t(wx) %*% cov(x, y) %*% wy, 3, 3)
+          u <- scale(x %*% wx %*% s$u); v <- scale(y %*% wy %*% s$v)
+          list(d = s$d[1:3], u = u, v = v, cor = diag(cor(u, v)))
+        }""",
+        x, y, standardize,
+    )  # fmt: skip
+    res = CanCorr(y, x).fit_regularized((0.3, 2), standardize)
+    close(res.singular_values.iloc[:3], r["d"])
+    close(res.cancorr.iloc[:3], r["cor"])
+    signs = np.sign((res.x.scores.iloc[:, :3] * r["u"]).sum())
+    close(res.x.scores.iloc[:, :3] * signs, r["u"], 1e-8)
+    close(res.y.scores.iloc[:, :3] * signs, r["v"], 1e-8)
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize(
+    "formula", ["u + v ~ a + b + c", "u ~ a + g | z", "u ~ a", "u + v ~ a | z + g"]
+)
+@pytest.mark.parametrize("weights", [{}, {"weights": "w"}, {"freq_weights": "f"}])
+def test_compare_with_r_agrees_with_signs(formula, weights, center):
+    model = CanCorr.from_formula(formula, frame(), center=center, **weights)
+    comparison = model.fit(signs="r").compare_with_r()
+    assert comparison.ok, comparison
+    assert "agrees with R version" in str(comparison)
+    assert "opposite" not in str(comparison)
+    assert {"wilks", "F test"} & set(comparison.table.index)
+
+
+@pytest.mark.parametrize("partial", [{"x": "z"}, {"x": "z", "y": "g"}])
+def test_compare_with_r_says_that_r_has_no_part_tests(partial):
+    comparison = (
+        CanCorr.from_formula("u + v ~ a + b", frame(), partial=partial).fit().compare_with_r()
+    )
+    assert comparison.ok
+    assert "no counterpart" in str(comparison)
+
+
+def test_compare_with_r_with_dropped_rows_dropped_columns_and_hostile_names():
+    data = frame().assign(c=lambda d: d.a + d.b, z=0.5).rename(columns={"a": 'stop("x"); `'})
+    data.loc[103, "u"] = np.nan
+    with pytest.warns(CanCorrWarning):
+        res = CanCorr(data[Y], data.iloc[:, [5, 0, 1, 2]], missing="drop").fit()
+    assert res.compare_with_r().ok
+
+
+def test_compare_with_r_can_fail(monkeypatch):
+    true_reference = bridge.reference
+
+    def off_a_little(*arguments):
+        answer = true_reference(*arguments)
+        return answer | {"ycoef": answer["ycoef"] * (1 + 1e-6)}
+
+    monkeypatch.setattr(compare.bridge, "reference", off_a_little)
+    comparison = CanCorr(*sample()).fit().compare_with_r()
+    assert not comparison.ok
+    assert comparison.table.query("not ok").index.tolist() == ["y.coef"]
+    assert main(["--example", "decathlon", "--compare-r"]) == 1
+
+
+def test_command_compares_with_r(capsys):
+    assert main(["--example", "decathlon", "--compare-r"]) == 0
+    assert "agrees with R version" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "write",
+    ["write.csv(d, f)", "write.csv2(d, f)", "write.table(d, f)", "write.table(d, f, dec = ',')",
+     "write.table(d, f, sep = '\\t', quote = FALSE)", "saveRDS(d, f)", "saveRDS(as.matrix(d), f)",
+     "saveRDS(d, f, compress = 'xz')", "write.csv(d, f, fileEncoding = 'UTF-16LE')"],
+)  # fmt: skip
+def test_files_that_r_writes(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = (
+        f"function() {{ d <- mtcars; d[2, 3] <- NA; f <- 'data'; {write}; list(d = as.matrix(d)) }}"
+    )
+    expected = bridge.call(code)["d"]
+    table = read_table("data")
+    close(table, expected, 0)
+    assert (table.index[0], table.columns[0]) == ("Mazda RX4", "mpg")
+
+
+def test_rds_with_factors_integers_and_truth_values(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = """function() {
+      d <- data.frame(iris, k = c(NA, 2:150), ok = c(TRUE, NA, FALSE)); saveRDS(d, "d.rds")
+      d <- na.omit(d); list(cor = cancor(model.matrix(~ Species + k + ok, d)[, -1], d[, 1:2])$cor)
+    }"""
+    expected = bridge.call(code)["cor"]
+    formula = "Sepal.Length + Sepal.Width ~ Species + k + ok"
+    close(CanCorr.from_formula(formula, read_table("d.rds")).fit().cancorr, expected)
