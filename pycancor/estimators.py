@@ -139,7 +139,8 @@ def fit_nonnegative(
             "correlates positively with any `endog` column. Reverse the columns that run the "
             "other way, or use fit()."
         )
-    search = nonnegative.search(sets, source.options.tol, generator(rng), n_starts, maxiter)
+    with threads.for_matrices(source.schema.width):
+        search = nonnegative.search(sets, source.options.tol, generator(rng), n_starts, maxiter)
     notes = diagnostics.shared_variables(source, search.solution)
     if search.unfinished:
         notes.append(

@@ -23,13 +23,37 @@ class Outcome:
     unfinished: int
 
 
-def _project(columns: Array, target: Array) -> Array | None:
-    """Weights of the unit vector of the columns' cone that is nearest to `target`."""
-    from scipy.optimize import nnls
+class _Cone:
+    """The non-negative combinations of some unit columns."""
 
-    weights = nnls(columns, target, maxiter=50 * columns.shape[1])[0]
-    length = np.linalg.norm(columns @ weights)
-    return weights / length if length > 1e-14 else None
+    def __init__(self, columns: Array) -> None:
+        self.columns, self._gram = np.ascontiguousarray(columns), columns.T @ columns
+        self._used = np.zeros(columns.shape[1], dtype=bool)
+        # The normal equations repay only many columns, and are accurate only for sound ones.
+        self._warm = len(self._used) > 16 and np.linalg.eigvalsh(self._gram)[0] > 1e-3
+
+    def _from_last(self, target: Array) -> Array | None:
+        """The solution, if a few exchanges lead to it from the columns that were last in use."""
+        gain, used = target @ self.columns, self._used
+        for _ in range(6 if self._warm and used.any() else 0):
+            weights = np.zeros(len(used))
+            weights[used] = np.linalg.solve(self._gram[used][:, used], gain[used])
+            wrong = np.where(used, weights < 0, gain - self._gram @ weights > 1e-13)
+            if not wrong.any():
+                return weights
+            used = used ^ wrong
+        return None
+
+    def project(self, target: Array) -> Array | None:
+        """Weights of the cone's unit vector that is nearest to `target`, if the angle is acute."""
+        from scipy.optimize import nnls
+
+        weights = self._from_last(target)
+        if weights is None:
+            weights = nnls(self.columns, target, maxiter=50 * len(self._used))[0]
+        self._used = weights > 0
+        length = np.linalg.norm(self.columns @ weights)
+        return weights / length if length > 1e-14 else None
 
 
 def _exact(columns: Sequence[Array], weights: Sequence[Array], tol: float) -> Array | None:
@@ -44,13 +68,14 @@ def _exact(columns: Sequence[Array], weights: Sequence[Array], tol: float) -> Ar
 
 
 def _climb(
-    columns: Sequence[Array], target: Array, tol: float, maxiter: int, settled: set[Support]
+    cones: Sequence[_Cone], target: Array, tol: float, maxiter: int, settled: set[Support]
 ) -> tuple[list[Array] | None, bool]:
     """Alternate from the Y-side vector `target`. Gives the weights, and whether they converged."""
+    columns = [cone.columns for cone in cones]
     weights, previous, tried = None, None, set()
     for _ in range(maxiter):
-        x = _project(columns[0], target)
-        y = None if x is None else _project(columns[1], columns[0] @ x)
+        x = cones[0].project(target)
+        y = None if x is None else cones[1].project(columns[0] @ x)
         if x is None or y is None:
             return None, True
         weights, support = [x, y], ((x > 0).tobytes(), (y > 0).tobytes())
@@ -69,12 +94,12 @@ def _climb(
     return weights, False
 
 
-def _starts(columns: Sequence[Array], rng: np.random.Generator, extra: int) -> Iterator[Array]:
+def _starts(cones: Sequence[_Cone], rng: np.random.Generator, extra: int) -> Iterator[Array]:
     """Each Y column, the best reply to each X column, and random mixtures of Y's columns."""
-    x, y = columns
+    x, y = (cone.columns for cone in cones)
     yield from y.T
     for column in x.T:
-        reply = _project(y, column)
+        reply = cones[1].project(column)
         if reply is not None:
             yield y @ reply
     for _ in range(extra):
@@ -88,13 +113,11 @@ def search(
 
     Dependent columns take part: under the constraint they can reach where the others cannot.
     """
-    columns = [np.ascontiguousarray(each.columns[:, each.sd > 0]) for each in sets]
+    cones = [_Cone(each.columns[:, each.sd > 0]) for each in sets]
     settled: set[Support] = set()
-    climbs = [
-        _climb(columns, start, tol, maxiter, settled) for start in _starts(columns, rng, extra)
-    ]
+    climbs = [_climb(cones, start, tol, maxiter, settled) for start in _starts(cones, rng, extra)]
     found = [weights for weights, _ in climbs if weights is not None]
-    best = max(found, key=lambda w: (columns[0] @ w[0]) @ (columns[1] @ w[1]))
+    best = max(found, key=lambda w: (cones[0].columns @ w[0]) @ (cones[1].columns @ w[1]))
     sides = []
     for each, own in zip(sets, best, strict=True):
         weights = np.zeros((len(each.sd), 1))

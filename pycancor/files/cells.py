@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -66,15 +66,18 @@ class Column:
     name: str
     cells: Sequence[str]
     lines: Sequence[int] | None
-    missing: Collection[str]
+    missing: frozenset[str]
 
     @cached_property
-    def _filled(self) -> list[int]:
+    def _filled(self) -> Sequence[int]:
+        if self.missing.isdisjoint(self.cells):
+            return range(len(self.cells))
         return [row for row, cell in enumerate(self.cells) if cell not in self.missing]
 
     def _values(self, mark: str) -> Array | None:
         """The filled cells as numbers with this decimal mark, if all are, in one unit."""
-        cells = [self.cells[row] for row in self._filled]
+        complete = len(self._filled) == len(self.cells)
+        cells = self.cells if complete else [self.cells[row] for row in self._filled]
         if mark == "." and not _NOT_PLAIN.search("\n".join(cells)):
             try:
                 return np.array(cells, dtype=float)
@@ -99,7 +102,7 @@ class Column:
         found = {".": point, ",": self._values(",")}
         return {mark: values for mark, values in found.items() if values is not None}
 
-    def _texts(self) -> Any:
+    def _texts(self) -> Iterator[str]:
         return (self.cells[r] for r in self._filled if not isinstance(self.cells[r], Typed))
 
     @property
@@ -118,7 +121,7 @@ class Column:
     def numbers(self, mark: str) -> Array:
         """The column as numbers: integers if it is complete and written as such."""
         values = np.full(len(self.cells), np.nan)
-        values[self._filled] = self.readings[mark]
+        values[np.fromiter(self._filled, int)] = self.readings[mark]
         whole = np.all(np.abs(values) < 2**53) and np.all(values == np.floor(values))
         spelt = whole and not any(mark in cell or "e" in cell for cell in self._texts())
         return values.astype(np.int64) if spelt else values

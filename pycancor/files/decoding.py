@@ -75,4 +75,4 @@ def decode(raw: bytes, encoding: str | None) -> str:
             f"The file is not UTF-8. It was read as Windows-1252, giving {word and word[0]!r}. "
             f"If that is wrong, name the code page, as in {option('encoding', 'cp1250')}."
         )
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from pycancor.errors import CanCorrError, plural, warn
@@ -160,7 +161,7 @@ def arrange(
                 f"Mend that line (quote text that holds the separator), or check "
                 f"{option('sep', 'CHAR')} and --header."
             )
-    columns = zip(*(cells[: len(names)] for _, cells in body), strict=True)
+    columns = islice(zip(*(cells for _, cells in body), strict=False), len(names))
     kept = [
         (clean_name(n), cells) for n, cells in zip(names, columns, strict=True) if n or any(cells)
     ]

@@ -154,7 +154,7 @@ def _index(row_names: Sequence[str]) -> pd.Index:
     return pd.Index([int(name) if counted else str(name) for name in row_names])
 
 
-def _typed_sheet(table: pd.DataFrame, missing: Collection[str], decimal: str | None) -> Sheet:
+def _typed_sheet(table: pd.DataFrame, missing: frozenset[str], decimal: str | None) -> Sheet:
     names = [clean_name(str(name)) for name in table.columns]
     columns: list[Column | pd.Series] = []
     for name, (_, column) in zip(names, table.reset_index(drop=True).items(), strict=True):

@@ -65,3 +65,13 @@ def test_reports_non_convergence_and_offers_no_tests():
     assert "Wilks" not in str(res.summary())
     with pytest.raises(CanCorrError, match="classical CCA only"):
         res.wilks_test()
+
+
+def test_many_columns_meet_the_conditions_for_a_maximum():
+    x, y = sample(0, 200, 25, 20)
+    res = CanCorr(y, x).fit_nonnegative(0)
+    for each in (res.x, res.y):
+        slope = (each.cross_loadings - res.cancorr * each.loadings)["CC1"]
+        close(slope[each.coef["CC1"] > 0], 0)
+        assert (slope[each.coef["CC1"] == 0] < 0).all()
+        assert 0 < (each.coef["CC1"] == 0).sum() == (each.coef["CC1"] <= 0).sum()
