@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import agree, allocated, in_r, problem, seconds, table
+from benchmarks.measure import agree, allocated, in_r, once, problem, seconds, table
 from pycancor import CanCorr, cancor
 
 SHAPES = [(10**6, 10, None), (2 * 10**5, 50, None), (2 * 10**4, 500, None), (10**6, 10, 1e6)]
@@ -37,8 +37,11 @@ def zoo_fit(x, y):
 def _shape(n, p, condition):
     x, y = problem(n, p, p, condition=condition)
     frames, z = (pd.DataFrame(x), pd.DataFrame(y)), np.hstack([x, y])
-    arrays, framed = seconds(lambda: ours(x, y), 15), seconds(lambda: ours(*frames), 15)
-    floor = seconds(lambda: z.T @ z, 15)
+    quick = [lambda: ours(x, y), lambda: ours(*frames), lambda: z.T @ z]
+    slow = [lambda: statsmodels_fit(x, y), lambda: zoo_fit(x, y)]
+    # Taking turns makes a shared machine's slow spells fall on all alike.
+    rounds = [[*(seconds(w, 3) for w in quick), *(once(w) for w in slow)] for _ in range(5)]
+    arrays, framed, floor, *python_peers = np.median(rounds, axis=0)
     peak, (cor, *_) = allocated(lambda: ours(x, y))
     agree(cor, ours(*frames)[0].to_numpy(), 1e-8, "itself on frames")
     r_time, r_peak, r_cor = in_r("cancor(x, y)$cor", x, y, 3)
@@ -53,10 +56,10 @@ def _shape(n, p, condition):
             cor.iloc[0], np.corrcoef(u[:, 0], v[:, 0])[0, 1], 1 if condition else 1e-6, "cca-zoo"
         ),
     ]
-    peers = [r_time, seconds(lambda: statsmodels_fit(x, y), 3), seconds(lambda: zoo_fit(x, y), 3)]
+    peers = [r_time, *python_peers]
     name = f"{n:,} × ({p} + {p})" + (f", κ = {condition:g}" if condition else "")
     times = [f"{1e3 * t:,.0f}" for t in (arrays, framed, *peers, floor)]
-    ratios = [f"{min(peers) / arrays:.0f}× / {min(peers) / framed:.0f}×"]
+    ratios = [f"{min(peers) / arrays:.1f}× / {min(peers) / framed:.1f}×"]
     ratios.append(f"{arrays / floor:.2f} / {framed / floor:.2f}")
     peaks = [f"{mb:,.0f}" for mb in (peak, r_peak, sm_peak, zoo_peak)]
     return [name, *times, *ratios], [name, *peaks, " / ".join(f"{gap:.0e}" for gap in gaps)]

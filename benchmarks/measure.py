@@ -42,16 +42,18 @@ def _mixer(rng, size, condition):
     return left * np.geomspace(1, 1 / condition, size) @ right
 
 
+def once(work, inner=1):
+    """The time of one call of `work`, averaged over `inner` calls."""
+    start = time.perf_counter()
+    for _ in range(inner):
+        work()
+    return (time.perf_counter() - start) / inner
+
+
 def seconds(work, repeats, inner=1):
     """The median time of `work`, after one run to warm up."""
     work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        for _ in range(inner):
-            work()
-        times.append((time.perf_counter() - start) / inner)
-    return statistics.median(times)
+    return statistics.median(once(work, inner) for _ in range(repeats))
 
 
 def allocated(work):

@@ -6,7 +6,7 @@ import pytest
 from pycancor import CanCorr, cancor
 from pycancor.r import bridge
 from tests import problems
-from tests.support import close
+from tests.support import close, sample
 from validation.answers import r_cancor, r_correlations
 
 R_DATA = {
@@ -40,6 +40,11 @@ def test_random_problems():
     signs = [problems.check_against_r(case, r_cancor(case)) for case in cases]
     print(f"{sum(signs)} of {len(signs)} problems have R's signs too")
     assert np.mean(signs) >= 0.99
+
+
+def test_hundreds_of_columns():
+    problem = (*sample(0, 900, 140, 150), True, True)
+    assert problems.check_against_r(problem, r_cancor(problem))
 
 
 def test_accuracy_against_sixty_digits():

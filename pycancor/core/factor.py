@@ -76,7 +76,7 @@ class Factor:
         Columns that vary only in their last bit or two count as constant, and become zero.
         """
         varies = norms(self.root) > 2 * EPS * np.abs(self.shift)
-        root = self.root * varies
+        root = self.root if np.count_nonzero(varies) == len(varies) else self.root * varies
         return root if away is None else np.vstack([root, away])
 
     def first_rows(self, away: Array | None, most: int) -> Array:

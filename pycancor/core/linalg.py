@@ -53,6 +53,11 @@ def dot(a: Array, b: Array) -> Array:
     """a @ b. NumPy and SciPy each have threads, which compete: large products use SciPy's."""
     if a.size <= _SMALL or not b.size:
         return a.dot(b)
+    size = min(a.shape)
+    if not a[size // 2, size // 3] and np.count_nonzero(a) == np.count_nonzero(a.diagonal()):
+        product = np.zeros((len(a), b.shape[1]), order="F")  # the basis of a factor's first set
+        np.multiply(a.diagonal()[:, None], b[:size], out=product[:size])
+        return product
     flip_a, flip_b = not a.flags.f_contiguous, not b.flags.f_contiguous
     return blas.dgemm(
         1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b
@@ -71,6 +76,10 @@ def qr(a: Array) -> tuple[Array, Array]:
         return np.zeros((rows, 0)), np.zeros((0, columns))
     if a.size > _SMALL and not a[size:].any() and not np.tril(a[:size], -1).any():
         q, r, tau = np.eye(rows, size, order="F"), a[:size], np.zeros(size)  # a factor's first set
+    elif size >= 128:  # recursive panels are twice as quick here
+        packed, t, _ = lapack.dgeqrt(64, a)
+        r, tau = _upper(packed), t[np.arange(size) % 64, np.arange(size)]
+        q = lapack.dgemqrt(packed[:, :size], t, np.eye(rows, size, order="F"), overwrite_c=True)[0]
     else:
         packed, tau, _, _ = lapack.dgeqrf(a, lwork=64 * columns)
         r = _upper(packed)

@@ -128,3 +128,13 @@ def test_large_input_that_changes_after_the_fit_is_noticed():
     x[150_000, 1] += 1
     with pytest.raises(CanCorrError, match="changed since"):
         _ = res.x.scores
+
+
+@pytest.mark.parametrize("n", [150, 1500])
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+def test_hundreds_of_columns(n):
+    x, y = sample(0, n, 200, 130)
+    res = CanCorr(y, x).fit()
+    close(res.x.scores.cov(), np.eye(130), 1e-9)
+    close(res.y.scores.cov(), np.eye(130), 1e-9)
+    close(res.x.scores.T @ res.y.scores / (n - 1), np.diag(res.cancorr), 1e-9)
