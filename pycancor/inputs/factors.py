@@ -16,10 +16,12 @@ def codes(labels: Any, role: str, used: Array | slice = slice(None)) -> Array:
     """Number the distinct labels from 0, in the rows that are `used`."""
     if np.ndim(labels) != 1:
         raise CanCorrError(f"`{role}` must hold one label for each row. Pass a single column.")
-    values = labels.array if isinstance(labels, pd.Series) else labels
-    if not isinstance(values, pd.api.extensions.ExtensionArray):
-        values = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
-    numbered = pd.factorize(values[used])[0]
+    if isinstance(labels, pd.Series | pd.Categorical):
+        values = pd.Series(labels, copy=False)
+    else:
+        kind = object if isinstance(labels, list | tuple) else None  # or 1 and "1" would merge
+        values = pd.Series(np.asarray(labels, dtype=kind), copy=False)
+    numbered = values.iloc[used].factorize()[0]
     if len(numbered) and numbered.min() < 0:
         row = np.arange(len(values))[used][numbered.argmin()]
         index = row_index(labels)

@@ -1,0 +1,31 @@
+import doctest
+import re
+
+import pytest
+
+from pycancor import model
+from tests.manual import PAGES, examples, run_examples
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        for target, anchor in re.findall(r'(?:\]\(|src=")([\w./-]*)(?:#([\w-]+))?[)"]', text):
+            linked = page.parent / target if target else page
+            assert linked.is_file(), (page.name, target)
+            if anchor:
+                assert (
+                    f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
+                )
+
+
+def test_docstring_example():
+    outcome = doctest.testmod(model)
+    assert outcome.attempted
+    assert not outcome.failed
