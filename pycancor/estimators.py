@@ -50,11 +50,6 @@ def _finish(
     return Fit(source, solution, convention, method, tuple(notes))
 
 
-def _forced(source: Source, solution: Solution) -> list[str]:
-    forced = diagnostics.too_few_rows(source, solution.sides)
-    return forced or diagnostics.shared_variables(source, solution)
-
-
 def _polished(fit: Fit) -> Fit:
     """A classical fit, with one more pass over its rows if it is ill-conditioned."""
     solution, rows = fit.solution, fit.source.rows
@@ -79,21 +74,25 @@ def _reserve_square(source: Source, kind: str) -> None:
     )
 
 
-def fit_classical(source: Source, scaling: str, ddof: int, signs: str) -> CanCorrResults:
-    """See `CanCorr.fit`."""
-    _reserve_square(source, CLASSICAL)
-    convention = Convention.checked(source, scaling, ddof, signs)
+def _classical(source: Source, convention: Convention, method: str) -> Fit:
     sets = _sets(source)
     with threads.for_matrices(source.schema.width):
         spans = [adjusted.span(source.options.tol) for adjusted in sets]
         if convention.signs == "r":
-            solution = decompose(
-                sets, [_with_r_signs(source, i, sets[i], spans[i]) for i in (0, 1)]
-            )
+            spans = [_with_r_signs(source, at, sets[at], spans[at]) for at in range(2)]
+            solution = decompose(sets, spans)
         else:
             solution = stabilise(decompose(sets, spans))
-    fit = _finish(source, solution, convention, CLASSICAL, _forced(source, solution))
-    return CanCorrResults(_polished(fit))
+    forced = diagnostics.too_few_rows(source, solution.sides)
+    notes = forced or diagnostics.shared_variables(source, solution)
+    return _polished(_finish(source, solution, convention, method, notes))
+
+
+def fit_classical(source: Source, scaling: str, ddof: int, signs: str) -> CanCorrResults:
+    """See `CanCorr.fit`."""
+    _reserve_square(source, CLASSICAL)
+    convention = Convention.checked(source, scaling, ddof, signs)
+    return CanCorrResults(_classical(source, convention, CLASSICAL))
 
 
 def fit_ridge(
@@ -103,7 +102,7 @@ def fit_ridge(
     standardize = check_flag("standardize", standardize)
     convention = Convention.checked(source, scaling, ddof, "stable")
     sets = _sets(source)
-    scores, notes = None, []
+    scores = None
     if isinstance(alpha, str) and alpha == "cv":
         scores = tuning.cross_validate(source, sets, standardize, convention.ddof, search)
         best = scores.loc[scores["score"].idxmax()]
@@ -111,17 +110,14 @@ def fit_ridge(
     elif search.alphas is not None:
         raise CanCorrError('`alphas` is the grid for alpha="cv". Pass that, or leave it out.')
     alphas = tuning.check_alpha(alpha)
-    if any(alphas):
-        inflation = None if standardize else source.inflation(source.factor, convention.ddof)
-        bases = [ridge.Shrinker(adjusted, inflation, source.options.tol) for adjusted in sets]
-        solution, singular = ridge.solve(bases, alphas)
-    else:
-        solution = decompose(sets, [adjusted.span(source.options.tol) for adjusted in sets])
-        notes = _forced(source, solution)
-    fit = _finish(source, stabilise(solution), convention, RIDGE, notes)
     if not any(alphas):
-        fit = _polished(fit)
-        singular = fit.solution.cor
+        fit = _classical(source, convention, RIDGE)
+        return RegularizedResults(fit, alphas, standardize, fit.solution.cor, scores)
+    inflation = None if standardize else source.inflation(source.factor, convention.ddof)
+    bases = [ridge.Shrinker(adjusted, inflation, source.options.tol) for adjusted in sets]
+    solution, singular = ridge.solve(bases, alphas)
+    notes = diagnostics.saturated_sets(source, solution.sides)
+    fit = _finish(source, stabilise(solution), convention, RIDGE, notes)
     return RegularizedResults(fit, alphas, standardize, singular, scores)
 
 

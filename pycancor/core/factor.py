@@ -10,6 +10,11 @@ import numpy as np
 from pycancor.core.linalg import EPS, Array, norms, triangle
 
 
+def varies(sd: Array, mean: Array) -> Array:
+    """Which columns are not constant. One that varies only in its last bit or two is."""
+    return sd > 2 * EPS * np.abs(mean)
+
+
 @dataclass(frozen=True)
 class Factor:
     """A summary of weighted rows with d columns.
@@ -73,10 +78,10 @@ class Factor:
     def moments(self, away: Array | None = None) -> Array:
         """A root of the second moments about a point that lies `away` from the mean.
 
-        Columns that vary only in their last bit or two count as constant, and become zero.
+        Constant columns become exactly zero about the mean.
         """
-        varies = norms(self.root) > 2 * EPS * np.abs(self.shift)
-        root = self.root if np.count_nonzero(varies) == len(varies) else self.root * varies
+        moving = varies(norms(self.root), self.shift)
+        root = self.root if np.count_nonzero(moving) == len(moving) else self.root * moving
         return root if away is None else np.vstack([root, away])
 
     def first_rows(self, away: Array | None, most: int) -> Array:

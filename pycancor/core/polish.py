@@ -18,6 +18,7 @@ from pycancor.core.rows import BadCell, Rows
 
 WORTHWHILE = 200.0
 """The length of standardised weights above which the error in r could approach 1e-13."""
+_EXTENDED = 10**7  # few rows cancel few errors, but up to so many products long doubles are cheap
 
 
 def size(weights: Array) -> float:
@@ -40,11 +41,13 @@ class _Variates:
     def __getitem__(self, place: slice, /) -> Array:
         shape = len(range(self.rows.n)[place]), self.rows.width
         block = self.rows.read(place, np.empty(shape, order=self.rows.order))
+        if self.rows.n * self.matrix.size <= _EXTENDED:
+            block = block.astype(np.longdouble)
         block -= self.origin
         variates = self.matrix.T @ block.T
         if self.rows.drop:  # a BLAS may skip the zeros of `matrix`, and with them a NaN
             variates[:, np.isnan(block @ np.ones(self.rows.width))] = np.nan
-        return variates.T
+        return variates.T.astype(float, copy=False)
 
 
 def polish(

@@ -13,8 +13,9 @@ from scipy.linalg import block_diag
 from pycancor.core import memory, polish
 from pycancor.core.basis import Span, span
 from pycancor.core.decomposition import principal_angles
-from pycancor.core.linalg import EPS, Array, norms, solve
-from pycancor.core.rows import LARGEST
+from pycancor.core.factor import varies
+from pycancor.core.linalg import Array, norms, solve
+from pycancor.core.rows import LARGEST, Rows
 from pycancor.core.signs import as_householder
 from pycancor.errors import CanCorrError, listing, warn
 from pycancor.inputs.batch import Batch
@@ -87,8 +88,12 @@ def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorRe
     u, v, cor, _ = principal_angles(x_span.q, y_span.q)
     coefs = [solve(x_span.r, u), solve(y_span.r, v)]
     n = batch.rows.n if batch else len(x)
-    if batch and n * batch.rows.width > _SMALL:
-        cor = _polished(batch, solved, coefs, cor)
+    size = max(
+        polish.size(c * norms(s.basis.r)[:, None]) for s, c in zip(solved, coefs, strict=True)
+    )
+    if size >= polish.WORTHWHILE:
+        rows = batch.rows if batch else Rows((x, y), n, sum(widths), drop=False)
+        cor = _polished(rows, solved, coefs, cor, size)
     if x_span.rank + y_span.rank > n - (given[0] is None and given[1] is None):
         warn(
             f"Too few rows: with {n} rows and ranks {x_span.rank} and {y_span.rank}, some "
@@ -137,7 +142,8 @@ def _from_rows(rows: Array, centre: Centre) -> Solved:
     rows = rows - shift
     offset = ones @ rows / n  # what rounding left of the mean
     rows -= offset
-    floor = np.maximum(_TOL * norms(rows), (2 * EPS * sqrt(n)) * np.abs(shift))
+    lengths = norms(rows)
+    floor = np.where(varies(lengths / sqrt(n), shift), _TOL * lengths, np.inf)
     mean = shift + offset
     return Solved(span(rows, floor), mean, offset - (mean - shift))
 
@@ -167,18 +173,14 @@ def _from_factor(batch: Batch, centres: list[Centre]) -> list[Solved]:
     return solved
 
 
-def _polished(batch: Batch, solved: list[Solved], coefs: list[Array], cor: Array) -> Array:
-    """Correlations that came through the factor, made as accurate as those of R's own QR."""
-    size = max(
-        polish.size(c * norms(s.basis.r)[:, None]) for s, c in zip(solved, coefs, strict=True)
-    )
-    if size < polish.WORTHWHILE:
-        return cor
+def _polished(
+    rows: Rows, solved: list[Solved], coefs: list[Array], cor: Array, size: float
+) -> Array:
     full = [np.zeros((len(each.centre), each.basis.rank)) for each in solved]
     for each, coef, padded in zip(solved, coefs, full, strict=True):
         padded[each.basis.kept] = coef
     origin = np.concatenate([s.centre for s in solved]), np.concatenate([s.rest for s in solved])
-    better = polish.polish(batch.rows, origin, block_diag(*full), len(coefs[0]), cor, size)
+    better = polish.polish(rows, origin, block_diag(*full), len(coefs[0]), cor, size)
     return cor if better is None else better[0]
 
 

@@ -106,6 +106,16 @@ def too_few_rows(source: Source, sides: Sequence[Side]) -> list[str]:
     ]
 
 
+def saturated_sets(source: Source, sides: Sequence[Side]) -> list[str]:
+    """The warning that a ridge fit left unpenalised a set that can match any variate."""
+    return [
+        f"`{group.role}` has no penalty and rank {side.rank}, which uses every degree of freedom, "
+        "so the correlations are forced to 1. Give it a positive `alpha`."
+        for group, side in zip(source.schema.sets, sides, strict=True)
+        if source.nobs and side.span and side.rank >= degrees_of_freedom(source, sides)
+    ]
+
+
 def shared_variables(source: Source, solution: Solution) -> list[str]:
     """The warning that a variable stands in both sets, under one name or two."""
     if solution.cor[0] < 1 - 1e-12:

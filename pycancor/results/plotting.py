@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,19 +16,25 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _plots() -> Any:
+    require("matplotlib", "plot", "Plotting")
+    from pycancor.report import plots
+
+    return plots
+
+
 class PlotMethods:
     """Plots take `ax`, return the Matplotlib figure and never call ``show``. Pairs count from 1."""
 
     _fit: Fit
 
-    def _draw(self, name: str, ax: Axes | None, *arguments: Any) -> Figure:
-        require("matplotlib", "plot", "Plotting")
+    def _draw(self, plot: Callable[..., None], ax: Axes | None, *arguments: Any) -> Figure:
         if ax is None:
             from matplotlib import pyplot
 
-            size = (6.4, 6.4) if name in ("circle", "individuals") else (6.4, 4.8)
-            ax = pyplot.subplots(figsize=size, layout="constrained")[1]
-        getattr(importlib.import_module("pycancor.report.plots"), name)(ax, self, *arguments)
+            square = plot in (_plots().circle, _plots().individuals)
+            ax = pyplot.subplots(figsize=(6.4, 6.4 if square else 4.8), layout="constrained")[1]
+        plot(ax, self, *arguments)
         return ax.figure.figure  # the whole figure, also from within a subfigure
 
     def _pair(self, pair: int) -> int:
@@ -45,12 +50,12 @@ class PlotMethods:
 
     def plot_scree(self, ax: Axes | None = None) -> Figure:
         """Plot the correlations by pair."""
-        return self._draw("scree", ax)
+        return self._draw(_plots().scree, ax)
 
     def plot_scores(self, ax: Axes | None = None, *, pair: int = 1) -> Figure:
         """Plot the Y variate of `pair` against its X variate; as a density above 10,000 rows."""
         self._fit.source.batch("`plot_scores`")
-        return self._draw("scores", ax, self._pair(pair))
+        return self._draw(_plots().scores, ax, self._pair(pair))
 
     def plot_circle(
         self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: str = "x"
@@ -60,7 +65,7 @@ class PlotMethods:
         `pairs` defaults to (1, 2). Variables outside the dashed ring have a quality above 0.7.
         A fit with one pair gives bars.
         """
-        return self._draw("circle", ax, *self._plane(pairs, space))
+        return self._draw(_plots().circle, ax, *self._plane(pairs, space))
 
     def plot_individuals(
         self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: str = "x"
@@ -70,7 +75,7 @@ class PlotMethods:
         `pairs` defaults to (1, 2). Above 60 rows, only the outermost are labelled.
         """
         self._fit.source.batch("`plot_individuals`")
-        return self._draw("individuals", ax, *self._plane(pairs, space))
+        return self._draw(_plots().individuals, ax, *self._plane(pairs, space))
 
     def plot_coef(
         self,
@@ -88,8 +93,8 @@ class PlotMethods:
             check_bootstrap(bootstrap, self._fit)
             tables = [bootstrap.conf_int(f"{side}.{what}", alpha) for side in "xy"]
             limits = np.vstack(tables)[at :: self._fit.pairs]
-        return self._draw("coef", ax, at, what, limits, 1 - alpha)
+        return self._draw(_plots().coef, ax, at, what, limits, 1 - alpha)
 
     def plot_redundancy(self, ax: Axes | None = None) -> Figure:
         """Plot the share of each set's variance in its own variates and in the other set's."""
-        return self._draw("redundancy", ax)
+        return self._draw(_plots().redundancy, ax)

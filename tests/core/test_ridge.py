@@ -42,6 +42,12 @@ def test_no_penalty_is_the_classical_fit():
     close(ridge.x.coef, classical.x.coef)
 
 
+def test_a_wide_set_without_a_penalty_is_warned_about():
+    x, y = sample(0, 20, 19, 3)
+    with pytest.warns(CanCorrWarning, match="`exog` has no penalty"):
+        close(CanCorr(y, x).fit_regularized((0, 1)).cancorr, 1)
+
+
 def test_does_not_depend_on_units():
     x, y = sample(0, 30, 50, 4)
     fits = [

@@ -77,3 +77,9 @@ def test_a_pivot_of_zero_counts_as_positive(n, zero):
     nudged = np.where(x == 0, 1e-9, x)
     close(cancor(x, y, False, False).xcoef, cancor(nudged, y, False, False).xcoef)
     close(CanCorr(y, x, center=False).fit("r").x.coef, cancor(nudged, y, False, False).xcoef)
+
+
+def test_an_offset_does_not_make_a_column_dependent():
+    x, y = sample()
+    x[:, 2] = x[:, 0] + 2e-4 * x[:, 2]
+    close(cancor(x + 1e12, y).cor, cancor(x + 1e12 - 1e12, y).cor)
