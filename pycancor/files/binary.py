@@ -15,7 +15,7 @@ import pandas as pd
 from pycancor.errors import CanCorrError, listing, require, suggestion, warn
 from pycancor.files.cells import Typed
 from pycancor.files.decoding import option
-from pycancor.files.grid import SAMPLE, Record
+from pycancor.files.header import SAMPLE, Record
 
 _MARKS = {
     b"PK\x03\x04": "Excel",

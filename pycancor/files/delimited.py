@@ -11,7 +11,7 @@ from itertools import islice
 from pycancor.errors import CanCorrError
 from pycancor.files.cells import is_number
 from pycancor.files.decoding import option
-from pycancor.files.grid import SAMPLE, Record, find_header, usual_width
+from pycancor.files.header import SAMPLE, Record, find_header, usual_width
 
 # In order of preference: commas and spaces also stand within numbers and names, and tabs do not.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

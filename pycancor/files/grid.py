@@ -1,28 +1,19 @@
-"""Find the table among a file's rows: past titles, blank rows and columns, and closing notes."""
+"""Arrange the rows below the header as columns, without blank ones, row names or closing notes."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
 
 from pycancor.errors import CanCorrError, plural, warn
-from pycancor.files.cells import MISSING, is_number
+from pycancor.files.cells import is_number
 from pycancor.files.decoding import option
+from pycancor.files.header import Record, header_position, is_units, usual_width
 
-SAMPLE = 200
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-
-
-class Record(NamedTuple):
-    """A row that is not blank: the line it starts on, and its stripped cells."""
-
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -33,50 +24,6 @@ class Grid:
     columns: list[Sequence[str]]
     lines: list[int]
     row_names: Sequence[str] | None
-
-
-def usual_width(records: Sequence[Record]) -> int:
-    """The commonest number of cells in a row; in a tie, that of the later rows."""
-    return Counter(len(record.cells) for record in reversed(records)).most_common(1)[0][0]
-
-
-def _is_units(records: Sequence[Record], at: int) -> bool:
-    """Whether a row is words directly below a complete row of distinct names."""
-    (above, names), (line, cells) = records[at - 1], records[at]
-    named = [name for name in names if name]
-    words = [cell for cell in cells if cell and (cell not in MISSING)]
-    return (
-        line == above + 1
-        and not names[0].startswith("#")
-        and len(names) == len(cells)
-        and len(set(named)) == len(named) >= len(words) >= max(2, 0.6 * len(named))
-        and not any(map(is_number, [*named, *cells]))
-    )
-
-
-def find_header(records: Sequence[Record], missing: Collection[str]) -> int:
-    """The position of the row of names: the last row of words above the columns of numbers."""
-    records = records[:SAMPLE]
-    width = usual_width(records)
-    body = [record.cells for record in records if len(record.cells) == width]
-    body = body[max(len(body) // 3, len(body) > 1) :][:30]
-    filled = [[row[j] for row in body if row[j] not in missing] for j in range(width)]
-    numeric = [j for j, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) > len(cells)]
-    wanted = numeric or [j for j, cells in enumerate(filled) if cells]
-    header = None
-    for at, (_, cells) in enumerate(records):
-        if len(cells) == width - 1 and len(cells) > 1 and filled[-1]:
-            cells = ["", *cells]  # R's write.table gives its row names no heading
-        shown = [cells[j] for j in wanted if j < len(cells) and cells[j] not in missing]
-        full = len(shown) >= max(0.6 * len(wanted), min(2, len(wanted) - 1), 1)
-        numbers = sum(map(is_number, shown))
-        if header is not None and numbers and len(cells) == width:
-            break
-        if full and (2 * numbers >= len(shown) or not numeric) and header is None:
-            return at
-        if full and not numbers and not (header == at - 1 and _is_units(records, at)):
-            header = at
-    return header or 0
 
 
 def _footer_rows(body: Sequence[Record], width: int) -> int:
@@ -101,44 +48,15 @@ def _footer_rows(body: Sequence[Record], width: int) -> int:
     return count
 
 
-def _header_position(
-    records: Sequence[Record], header: int | None, missing: Collection[str]
-) -> int:
-    if header is not None:
-        lines = [record.line for record in records]
-        if header not in lines:
-            raise CanCorrError(
-                f"Line {header} is blank or absent. Check {option('header', 'LINE')}."
-            )
-        return lines.index(header)
-    at = find_header(records, missing)
-    line, cells = records[at]
-    numbers = sum(map(is_number, cells))
-    advice = f"Pass {option('header', str(line))} if it has the names, or 0 if there are none."
-    if numbers and all(is_number(cell) or cell in missing for cell in cells):
-        raise CanCorrError(f"Line {line} should name the columns, but holds only numbers. {advice}")
-    if numbers and at + 1 < len(records) and numbers >= sum(map(is_number, records[at + 1].cells)):
-        warn(f"Line {line} was taken for the column names, though it looks like data. {advice}")
-    skipped = [
-        r for r in records[:at] if len(r.cells) == len(cells) and sum(map(is_number, r.cells)) > 1
-    ]
-    if skipped:
-        warn(
-            f"{plural(len(skipped), 'row')} with numbers above line {line} were taken for a "
-            f"title. Check {option('header', 'LINE')}."
-        )
-    return at
-
-
 def arrange(
     records: Sequence[Record], header: int | None, footer: int | None, missing: Collection[str]
 ) -> Grid:
     """The table in `records`. `header` is its line (0 for none), and `footer` counts last rows."""
     if not records:
         raise CanCorrError("The file is empty. Give a table with a row of column names.")
-    at = -1 if header == 0 else _header_position(records, header, missing)
+    at = -1 if header == 0 else header_position(records, header, missing)
     body = records[at + 1 :]
-    if at >= 0 and len(body) > 1 and _is_units(records, at + 1):
+    if at >= 0 and len(body) > 1 and is_units(records, at + 1):
         below = sum(map(is_number, body[1].cells))
         if below > 1 and not any(cell in missing for cell in body[0].cells if cell):
             warn(f"Line {body[0].line} has words, such as units, and no numbers. It was left out.")
@@ -152,6 +70,8 @@ def arrange(
     names = [f"V{j + 1}" for j in range(width)] if at < 0 else list(records[at].cells)
     if len(names) == width - 1 and _are_row_names(body, width):
         names.insert(0, "")
+    elif len(names) == width + 1 and names[0] == "#":  # as numpy.savetxt writes its header
+        names.pop(0)
     while len(names) > width and not names[-1]:
         names.pop()
     for line, cells in body:
@@ -174,11 +94,18 @@ def _are_row_names(body: Sequence[Record], width: int) -> bool:
     """Whether a cell more than the header has is a row name, not a separator ending each line."""
     first = [cells[0] for _, cells in body]
     ends = any(cells[-1] for _, cells in body if len(cells) == width)
-    return (
-        ends
-        and len(set(first)) == len(first)
-        and not all(is_number(c) and not c.isdigit() for c in first)
-    )
+    if not ends or len(set(first)) < len(first):
+        return False
+    if not all(map(is_number, first)):
+        return True
+    # Numbers that are not row numbers in order may be data that a stray separator has shifted.
+    counted = all(map(str.isdecimal, first))
+    if counted and first != sorted(first, key=lambda cell: (len(cell), cell)):
+        warn(
+            "The rows have one cell more than the header, so the first was taken for a row name, "
+            f"as R writes them. If it is not, mend the header or check {option('sep', 'CHAR')}."
+        )
+    return counted
 
 
 def clean_name(name: str) -> str:

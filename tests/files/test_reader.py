@@ -60,6 +60,8 @@ FORMS = {
     **{f"missing {word}": written(na_rep=word) for word in ("NA", ".", "#N/A")},
     "title": "Results, as of May\n\n" + CSV,
     "padded title": "Results,,\nYear:,2010,\n,,\n" + CSV,
+    "title with numbers": "Season,2009,\n" + CSV,
+    "savetxt": "# " + written(sep=" ", na_rep="nan"),
     "comments": "# made by a script\n# on Monday\n" + written(sep=" "),
     "blank columns": "\n".join(
         f";;{line.replace(';', ';;', 1)};" for line in written(sep=";").splitlines()
@@ -106,6 +108,11 @@ def test_an_ambiguous_comma_names_the_flag(content):
         read(content)
     assert read(content, decimal=".")["a"].tolist() == [1234, 2500]
     assert read(content, decimal=",")["a"].tolist() == [1.234, 2.5]
+
+
+def test_a_cell_too_many_in_every_row_is_not_taken_silently():
+    with pytest.warns(CanCorrWarning, match="one cell more than the header"):
+        read("a,b\n7,5,2\n3,5,4\n")
 
 
 def test_one_column():
