@@ -93,7 +93,7 @@ def header_position(records: Sequence[Record], header: int | None, missing: Coll
     ]
     if skipped:
         warn(
-            f"The title above line {line} has {plural(len(skipped), 'row')} with numbers, which may "
-            f"be data. Check {option('header', 'LINE')}."
+            f"The title above line {line} has {plural(len(skipped), 'row')} with numbers, which "
+            f"may be data. Check {option('header', 'LINE')}."
         )
     return at
