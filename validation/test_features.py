@@ -70,7 +70,11 @@ def test_rotation_against_varimax(k, normalize):
     res = CanCorr(ds.endog, ds.exog).fit()
     loadings = np.vstack([res.x.loadings, res.y.loadings])[:, :k]
     code = "function(l, n) list(l = unclass(varimax(l, n, eps = 1e-15)$loadings))"
-    close(res.rotate(k, normalize=normalize), bridge.call(code, loadings, normalize)["l"], 1e-6)
+    ours, theirs = res.rotate(k, normalize=normalize), bridge.call(code, loadings, normalize)["l"]
+    # The criterion leaves the order and the signs of the columns open.
+    shuffle = np.round(np.linalg.lstsq(theirs, ours, rcond=None)[0])
+    close(shuffle.T @ shuffle, np.eye(k))
+    close(ours, theirs @ shuffle, 1e-6)
 
 
 @pytest.mark.parametrize("standardize", [True, False])
