@@ -6,7 +6,7 @@ import datetime
 import io
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -95,19 +95,23 @@ def read_typed(raw: bytes, kind: str) -> pd.DataFrame:
     """A file whose columns carry their own types."""
     if kind == "RData":
         raise CanCorrError("The file is an R workspace. Save one data frame with saveRDS().")
+    if kind == "Stata":
+        return _stata(raw)
     with _reading(kind):
         if kind == "Parquet":
             require("pyarrow", "io", "Reading Parquet files")
             return pd.read_parquet(io.BytesIO(raw))
-        return _stata(raw) if kind == "Stata" else _rds(raw)
+        return _rds(raw)
 
 
 def _stata(raw: bytes) -> pd.DataFrame:
     """A variable is a factor if each of its values has a label, and otherwise stays numeric."""
-    table = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
-    try:
-        labelled = pd.read_stata(io.BytesIO(raw)).select_dtypes("category")
-    except ValueError:  # pandas refuses labels that repeat
+    labelled = None
+    with _reading("Stata"):
+        table = pd.read_stata(io.BytesIO(raw), convert_categoricals=False)
+        with suppress(ValueError):  # pandas refuses labels that repeat
+            labelled = pd.read_stata(io.BytesIO(raw)).select_dtypes("category")
+    if labelled is None:  # warned here, because `_reading` silences warnings
         warn("The Stata file repeats a value label, so all its variables were read as numbers.")
         return table
     for name, column in labelled.items():

@@ -283,3 +283,10 @@ def test_fuzz_damaged_files_give_a_table_or_a_clear_error(seed):
         except CanCorrError:
             outcomes.add(CanCorrError)
     assert outcomes == {pd.DataFrame, CanCorrError}
+
+
+def test_stata_labels_that_repeat_are_announced(tmp_path):
+    labels = {"g": {1: "low", 2: "low", 3: "high"}}
+    pd.DataFrame({"g": [1, 2, 3]}).to_stata(tmp_path / "d.dta", value_labels=labels)
+    with pytest.warns(CanCorrWarning, match="repeats a value label"):
+        assert read_table(tmp_path / "d.dta")["g"].tolist() == [1, 2, 3]
