@@ -107,8 +107,7 @@ def _space(name: str, values: Any) -> Space:
     if np.ndim(values) != 2:
         return Space(codes(values, name))
     batch = Batch.of({name: values}, drop=False)
-    with batch.naming_cells():
-        batch.rows.complete()
+    batch.check_cells()
     return Space.of_matrix(batch.tables[0].values())
 
 

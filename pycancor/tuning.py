@@ -107,8 +107,7 @@ def _score_fold(
     scores = ridge.held_out(shrinkers, tests, grids)
     reasons[np.isnan(scores)] = "a held-out variate is constant"
     bare = np.meshgrid(grids[0] == 0, grids[1] == 0, indexing="ij")
-    room = train.count - source.options.center - max(each.covariate_rank for each in sets)
-    if room < sum(len(each.d) for each in shrinkers):
+    if source.degrees_of_freedom(train, sets) < sum(len(each.d) for each in shrinkers):
         reasons[bare[0] & bare[1]] = "too few rows for a fit with no penalty"
     for group, shrinker, unpenalised in zip(schema.sets, shrinkers, bare, strict=True):
         if unpenalised.any() and shrinker.singular:

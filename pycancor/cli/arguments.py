@@ -6,10 +6,10 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from pycancor.cli.export import FORMATS
 from pycancor.core.scaling import SCALINGS
 from pycancor.version import __version__
 
-EXTENSIONS = (".txt", ".html", ".htm", ".tex", ".json", ".xlsx")
 _EXAMPLES = """\
 examples:
   pycancor --example decathlon
@@ -149,8 +149,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--blocks needs --permutations": args.blocks and not args.permutations,
         "--permutations, --bootstrap and --compare-r do not apply to --ridge": args.ridge
         and classical,
-        f"--output must end in one of {', '.join(EXTENSIONS)}": any(
-            path.suffix.lower() not in EXTENSIONS for path in args.output
+        f"--output must end in one of {', '.join(FORMATS)}": any(
+            path.suffix.lower() not in FORMATS for path in args.output
         ),
         "--scores must end in .csv": args.scores and args.scores.suffix.lower() != ".csv",
     }

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pycancor.cli import arguments, writing
+from pycancor.cli import arguments, export, writing
+from pycancor.cli.analysis import analyse
 from pycancor.errors import CanCorrError, CanCorrWarning
 from pycancor.report.document import printable
 
@@ -33,9 +34,6 @@ def _say(kind: str, message: Any) -> None:
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> int:
-    from pycancor.cli import export
-    from pycancor.cli.analysis import analyse
-
     writing.check_targets([*args.output, *([args.scores] if args.scores else [])], args.file)
     analysis = replace(analyse(args, progress=sys.stderr.isatty()), warnings=tuple(warned))
     contents = {path: export.FORMATS[path.suffix.lower()](analysis) for path in args.output}

@@ -1,1 +1,1 @@
-"""Turn what users have (arrays, frames, formulas, matrices, chunks, files) into a source."""
+"""Turn what users have (arrays, frames, formulas, matrices, chunks) into a source."""

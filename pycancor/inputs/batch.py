@@ -82,6 +82,11 @@ class Batch:
         with self.naming_cells():
             return summarise(self.rows, map(schema.inputs, range(2)), threaded)
 
+    def check_cells(self) -> None:
+        """Refuse a bad cell, without summarising."""
+        with self.naming_cells():
+            self.rows.complete()
+
     def check_not_blank(self) -> None:
         """Refuse a column that is missing in every row."""
         blank = np.all(

@@ -88,7 +88,7 @@ def split_formula(formula: Any) -> tuple[str, str, str | None]:
         raise CanCorrError(
             f"The formula {formula!r} has an operator with no term after it. {_EXAMPLE}"
         )
-    endog, exog, *covariates = (unbind(terms) for _, terms in pieces)
+    endog, exog, *covariates = (terms for _, terms in pieces)
     return endog, exog, covariates[0] if covariates else None
 
 

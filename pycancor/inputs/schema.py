@@ -63,7 +63,8 @@ def absent_columns(
     role: str, absent: Sequence[Hashable], given: Sequence[Hashable], known: Sequence[Hashable]
 ) -> CanCorrError:
     """The error for new data that lack some of a model's columns."""
-    unknown = [name for name in given if name not in set(known)]
+    fitted = set(known)
+    unknown = [name for name in given if name not in fitted]
     extra = f" Not among its columns: {listing(unknown)}." if unknown else ""
     remedy = ", or pass the covariates as `partial`" if role.startswith("partial") else ""
     return CanCorrError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import sqrt
@@ -114,6 +114,10 @@ class Source:
         """Standard deviations on the divisor n - ddof, as a multiple of those in `factor`."""
         return 1.0 if self.from_matrix else sqrt(factor.count / (factor.count - ddof))
 
+    def degrees_of_freedom(self, factor: Factor, sets: Iterable[Adjusted]) -> int:
+        """Observations, less the mean and the covariates of the set that has more of them."""
+        return factor.count - self.options.center - max(each.covariate_rank for each in sets)
+
     def away(self, factor: Factor) -> Array | None:
         """How far the mean lies from the origin of the analysis; None when centring."""
         return None if self.options.center else factor.shift + factor.offset
@@ -156,8 +160,7 @@ class MemorySource(Source):
         if self.schema.width <= 4096:
             _ = self.factor
         else:
-            with self._batch.naming_cells():
-                self._batch.rows.complete()
+            self._batch.check_cells()
 
     def summarise(self) -> Factor:
         reserve_factor(self._batch.rows.n, self.schema.width)

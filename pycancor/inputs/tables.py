@@ -222,7 +222,7 @@ def _from_frame(frame: pd.DataFrame, role: str, named: bool) -> Table:
     plain = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(frame.dtypes))
     parts: list[Part]
     if plain and frame.size <= COPY_CELLS:
-        parts = [frame.to_numpy(dtype=float, copy=True)]
+        parts = [frame.to_numpy(dtype=float)]  # `_assemble` copies it
     elif plain and np.may_share_memory(frame.iloc[:1].to_numpy(), frame.iloc[:1, 0].to_numpy()):
         parts = [frame.to_numpy()]  # the frame is one array, and this is a view of it
     else:

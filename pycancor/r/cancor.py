@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from pycancor.core import memory, polish
+from pycancor.core import polish
 from pycancor.core.basis import Span, span
 from pycancor.core.decomposition import principal_angles
 from pycancor.core.factor import varies
@@ -20,6 +20,7 @@ from pycancor.core.signs import as_householder
 from pycancor.errors import CanCorrError, listing, warn
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.schema import Schema
+from pycancor.inputs.source import reserve_factor
 from pycancor.inputs.tables import Table, default_names
 from pycancor.results import labels
 
@@ -76,8 +77,7 @@ def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorRe
     if batch is None:
         solved = [_from_rows(x, given[0]), _from_rows(y, given[1])]
     elif 0 < batch.rows.n * batch.rows.width <= _SMALL:
-        with batch.naming_cells():
-            batch.rows.complete()
+        batch.check_cells()
         solved = [_from_rows(t.values(), c) for t, c in zip(batch.tables, given, strict=True)]
     else:
         solved = _from_factor(batch, given)
@@ -150,8 +150,7 @@ def _from_rows(rows: Array, centre: Centre) -> Solved:
 
 def _from_factor(batch: Batch, centres: list[Centre]) -> list[Solved]:
     schema = Schema.of(batch.tables)
-    cells = memory.WORKING_COPIES * min(schema.width, batch.rows.n) * schema.width
-    memory.reserve(cells, f"A fit of {schema.width:,} columns", "Use fewer columns.")
+    reserve_factor(batch.rows.n, schema.width)
     factor = batch.summarise(schema)
     if not factor.count:
         raise CanCorrError("`x` and `y` have no rows. Give a row for each observation.")

@@ -1,6 +1,5 @@
 # What base R says about a weighted, partial CCA. zx and zy are the covariates of each set, or NULL.
 function(x, y, zx, zy, weights, center, with_tests) {
-  n <- nrow(x)
   # R's rank rule in lm() looks at uncentred columns, so centre before anything else.
   prepare <- function(m) {
     if (is.null(m)) return(NULL)

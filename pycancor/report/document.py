@@ -9,7 +9,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from pycancor.core.linalg import Array
 
 ABSENT = "-"
 
@@ -66,6 +69,11 @@ class Grid:
                 panels.append([])
             panels[-1] += range(j, j + self.together)
         return panels
+
+
+def largest(size: Array, most: int) -> Array:
+    """The positions of the `most` largest values, in their own order."""
+    return np.sort(np.argsort(-np.nan_to_num(size, nan=-1.0), kind="stable")[:most])
 
 
 def printable(text: Any) -> str:

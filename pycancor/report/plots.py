@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pycancor.core.linalg import Array
 from pycancor.methods import CLASSICAL
-from pycancor.report.document import printable
+from pycancor.report.document import largest, printable
 from pycancor.report.placement import place_labels
 
 if TYPE_CHECKING:
@@ -31,11 +31,6 @@ _MOST_POINTS = 10_000
 def _short(names: Iterable[Any]) -> list[str]:
     texts = [printable(name) for name in names]
     return [text if len(text) <= 32 else f"{text[:16]}…{text[-15:]}" for text in texts]
-
-
-def _largest(size: Array, most: int) -> Array:
-    """The positions of the `most` largest values, in their own order."""
-    return np.sort(np.argsort(-np.nan_to_num(size, nan=-1.0), kind="stable")[:most])
 
 
 def _finish(ax: Any, title: str, x: str, y: str) -> None:
@@ -124,7 +119,7 @@ def individuals(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -
     _cloud(ax, points, COLOURS[side])
     ax.margins(0.12)
     everyone = len(points) <= 60
-    named = _largest(np.hypot(*(points / np.abs(points).max(axis=0)).T), 60 if everyone else 12)
+    named = largest(np.hypot(*(points / np.abs(points).max(axis=0)).T), 60 if everyone else 12)
     title = "Individuals" if everyone else f"Individuals ({len(named)} outermost labelled)"
     _finish(ax, title, *(_variate(res, *each) for each in axes))
     place_labels(ax, points[named], _short(tables[side].index[named]), ["0.15"] * len(named))
@@ -152,7 +147,7 @@ def circle(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> Non
         )
         return
     points, names, sides = _stacked(tables)
-    named = _largest(np.hypot(*points.T), _MOST_BARS)
+    named = largest(np.hypot(*points.T), _MOST_BARS)
     _crosshairs(ax)
     ax.add_patch(Circle((0, 0), 1, fill=False, color="0.3", linewidth=0.8))
     for at in named:
@@ -196,7 +191,7 @@ def _bars(
     most = len(values) if len(values) <= _MOST_BARS else _MOST_BARS // 2
     shown = np.concatenate(
         [
-            np.flatnonzero(sides == at)[_largest(np.abs(values[sides == at, 0]), most)]
+            np.flatnonzero(sides == at)[largest(np.abs(values[sides == at, 0]), most)]
             for at in range(2)
         ]
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import CanCorrError, check_integer, plural
 from pycancor.methods import CLASSICAL, NONNEGATIVE, RIDGE
-from pycancor.report.document import Report, Section
+from pycancor.report.document import Report, Section, largest
 
 if TYPE_CHECKING:
     from pycancor.results.base import CanCorrResults
@@ -180,8 +180,7 @@ def _shown_rows(loadings: pd.DataFrame) -> Any:
     """The positions of the variables to show: all, or those that load most in a very large set."""
     if len(loadings) <= _MOST_VARIABLES:
         return np.arange(len(loadings))
-    strength = loadings.abs().max(axis=1).fillna(0).to_numpy()
-    return np.sort(np.argsort(-strength, kind="stable")[:_SHOWN_VARIABLES])
+    return largest(loadings.abs().max(axis=1).fillna(0).to_numpy(), _SHOWN_VARIABLES)
 
 
 def _both(tables: Sequence[pd.DataFrame], rows: Sequence[Any]) -> pd.DataFrame:

@@ -192,6 +192,5 @@ class Fit:
 
 
 def degrees_of_freedom(source: Source, sides: Sequence[Side]) -> int:
-    """Observations, less the mean and the covariates of the set that has more of them."""
-    taken = max(side.adjusted.covariate_rank for side in sides)
-    return source.factor.count - source.options.center - taken
+    """The degrees of freedom of a fit to all of the source's rows."""
+    return source.degrees_of_freedom(source.factor, (side.adjusted for side in sides))
