@@ -24,15 +24,15 @@ from pycancor.results.fit import Convention, Fit
 
 
 def _sets(source: Source) -> list[Adjusted]:
-    sets = source.adjusted(source.factor)
-    for group, adjusted in zip(source.schema.sets, sets, strict=True):
-        diagnostics.check_variance(group, adjusted)
+    sets = source.adjusted(source.moments)
+    for argument, adjusted in zip(source.schema.sets, sets, strict=True):
+        diagnostics.check_variance(argument, adjusted)
     return sets
 
 
 def _with_r_signs(source: Source, at: int, adjusted: Adjusted, basis: Span) -> Span:
-    schema, factor = source.schema, source.factor
-    rows = factor.first_rows(source.away(factor), basis.rank + 1)
+    schema, moments = source.schema, source.moments
+    rows = moments.first_rows(source.away(moments), basis.rank + 1)
     own, covariates = rows[:, schema.sets[at].place], rows[:, schema.covariate_place(at)]
     return as_householder(basis, adjusted.residuals(own, covariates))
 
@@ -41,9 +41,9 @@ def _finish(
     source: Source, solution: Solution, convention: Convention, method: str, extra: Sequence[str]
 ) -> Fit:
     """Warn about what the reader must know, and keep the same words for the summary."""
-    notes = diagnostics.covariate_notes(source, [side.adjusted for side in solution.sides])
-    for group, side in zip(source.schema.sets, solution.sides, strict=True):
-        notes += diagnostics.dropped_notes(group, side.adjusted, side.span)
+    notes = diagnostics.covariate_notes(source, [solved.adjusted for solved in solution.sets])
+    for argument, solved in zip(source.schema.sets, solution.sets, strict=True):
+        notes += diagnostics.dropped_notes(argument, solved.adjusted, solved.span)
     notes += extra
     for note in notes:
         warn(note)
@@ -53,16 +53,18 @@ def _finish(
 def _polished(fit: Fit) -> Fit:
     """A classical fit, with one more pass over its rows if it is ill-conditioned."""
     solution, rows = fit.solution, fit.source.rows
-    size = max(polish.size(side.weights / side.adjusted.left[:, None]) for side in solution.sides)
+    size = max(
+        polish.size(solved.weights / solved.adjusted.left[:, None]) for solved in solution.sets
+    )
     if rows is None or size < polish.WORTHWHILE:
         return fit
-    matrix = np.hstack([fit.linear(at, side.weights) for at, side in enumerate(solution.sides)])
-    rank = solution.sides[0].rank
+    matrix = np.hstack([fit.linear(at, solved.weights) for at, solved in enumerate(solution.sets)])
+    rank = solution.sets[0].rank
     better = polish.polish(rows, fit.origin, matrix / fit.scale[:, None], rank, solution.cor, size)
     if better is None:
         return fit
     cor, sin = better
-    return replace(fit, solution=Solution(solution.sides, cor, sin * (solution.sin > 0)))
+    return replace(fit, solution=Solution(solution.sets, cor, sin * (solution.sin > 0)))
 
 
 def _reserve_square(source: Source, kind: str) -> None:
@@ -83,7 +85,7 @@ def _classical(source: Source, convention: Convention, method: str) -> Fit:
             solution = decompose(sets, spans)
         else:
             solution = stabilise(decompose(sets, spans))
-    forced = diagnostics.too_few_rows(source, solution.sides)
+    forced = diagnostics.too_few_rows(source, solution.sets)
     notes = forced or diagnostics.shared_variables(source, solution)
     return _polished(_finish(source, solution, convention, method, notes))
 
@@ -113,10 +115,10 @@ def fit_ridge(
     if not any(alphas):
         fit = _classical(source, convention, RIDGE)
         return RegularizedResults(fit, alphas, standardize, fit.solution.cor, scores)
-    inflation = None if standardize else source.inflation(source.factor, convention.ddof)
+    inflation = None if standardize else source.inflation(source.moments, convention.ddof)
     bases = [ridge.Shrinker(adjusted, inflation, source.options.tol) for adjusted in sets]
     solution, singular = ridge.solve(bases, alphas)
-    notes = diagnostics.saturated_sets(source, solution.sides)
+    notes = diagnostics.saturated_sets(source, solution.sets)
     fit = _finish(source, stabilise(solution), convention, RIDGE, notes)
     return RegularizedResults(fit, alphas, standardize, singular, scores)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pycancor import labels
 from pycancor.core import memory
 from pycancor.core.layout import Space, eigenvalues
 from pycancor.core.linalg import Array
@@ -16,7 +17,6 @@ from pycancor.errors import CanCorrError, check_flag, plural, quote, suggestion,
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.factors import codes
 from pycancor.inputs.tables import as_frame, check_indexes, check_unique, column_names, row_index
-from pycancor.results import labels
 
 if TYPE_CHECKING:
     from pycancor.report.summary import Summary

@@ -12,7 +12,7 @@ from pycancor import estimators, tuning
 from pycancor.errors import listing
 from pycancor.inputs.chunks import read_chunks
 from pycancor.inputs.covariance import read_covariance
-from pycancor.inputs.formula import read_formula
+from pycancor.inputs.formula.reading import read_formula
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
 from pycancor.inputs.tables import is_lazy
@@ -71,8 +71,8 @@ class CanCorr:
         self._source = kind(inputs, options)
 
     def __repr__(self) -> str:
-        groups = reversed(self._source.schema.groups)
-        return f"<CanCorr {'; '.join(f'{g.role}: {listing(g.names)}' for g in groups)}>"
+        arguments = reversed(self._source.schema.arguments)
+        return f"<CanCorr {'; '.join(f'{g.role}: {listing(g.names)}' for g in arguments)}>"
 
     @classmethod
     def _of(cls, source: Source) -> Self:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from pycancor.core import memory, ridge, threads
 from pycancor.core.basis import Adjusted
-from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array
+from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, check_integer
 from pycancor.inference import draws
 from pycancor.inputs.source import Source
@@ -70,8 +70,8 @@ def _grids(alphas: Any, sets: Sequence[Adjusted], standardize: bool) -> list[Arr
     return grids
 
 
-def _fold_factors(source: Source, search: Search) -> list[Factor]:
-    batch, count = source.batch('alpha="cv"'), source.factor.count
+def _fold_moments(source: Source, search: Search) -> list[Moments]:
+    batch, count = source.batch('alpha="cv"'), source.moments.count
     folds = check_integer("cv", search.folds, 2)
     if count < 3 * folds:
         raise CanCorrError(
@@ -80,18 +80,18 @@ def _fold_factors(source: Source, search: Search) -> list[Factor]:
         )
     memory.reserve(count, "Assigning each observation to a fold", "Give `alpha` as a number.")
     used, loads = batch.rows.used()
-    factors = []
+    parts = []
     for held in draws.fold_counts(draws.generator(search.rng), folds, loads[:, 1]):
         counts = np.zeros((batch.rows.n, 1))
         counts[used, 0] = held
-        factors.append(
+        parts.append(
             replace(batch, rows=replace(batch.rows, counts=counts)).summarise(source.schema)
         )
-    return factors
+    return parts
 
 
 def _score_fold(
-    source: Source, train: Factor, test: Factor, inflation: float | None, grids: list[Array]
+    source: Source, train: Moments, test: Moments, inflation: float | None, grids: list[Array]
 ) -> tuple[Array, Array]:
     """The held-out correlations, and for each grid point the reason to skip it, or ''."""
     schema, sets = source.schema, source.adjusted(train)
@@ -99,7 +99,7 @@ def _score_fold(
     if not all(each.sd.any() for each in sets):
         return np.full(reasons.shape, np.nan), reasons + "a set is constant in a training fold"
     shrinkers = [ridge.Shrinker(each, inflation, source.options.tol) for each in sets]
-    root = test.moments(source.away(test))
+    root = test.root_about(source.away(test))
     tests = [
         each.residuals(root[:, schema.sets[at].place], root[:, schema.covariate_place(at)])
         for at, each in enumerate(sets)
@@ -109,9 +109,9 @@ def _score_fold(
     bare = np.meshgrid(grids[0] == 0, grids[1] == 0, indexing="ij")
     if source.degrees_of_freedom(train, sets) < sum(len(each.d) for each in shrinkers):
         reasons[bare[0] & bare[1]] = "too few rows for a fit with no penalty"
-    for group, shrinker, unpenalised in zip(schema.sets, shrinkers, bare, strict=True):
+    for argument, shrinker, unpenalised in zip(schema.sets, shrinkers, bare, strict=True):
         if unpenalised.any() and shrinker.singular:
-            reasons[unpenalised] = f"`{group.role}` is singular without a penalty"
+            reasons[unpenalised] = f"`{argument.role}` is singular without a penalty"
     return scores, reasons
 
 
@@ -120,14 +120,14 @@ def cross_validate(
 ) -> pd.DataFrame:
     """Score every pair of penalties. Centring, scaling and covariates are learnt in each fold."""
     grids = _grids(search.alphas, sets, standardize)
-    factors = _fold_factors(source, search)
+    parts = _fold_moments(source, search)
     folds, skipped = [], np.full(len(grids[0]) * len(grids[1]), "", dtype=object)
     with (
-        threads.for_matrices(min(source.factor.root.shape)),
-        bar(search.progress, "Cross-validating", len(factors), "fold") as tick,
+        threads.for_matrices(min(source.moments.root.shape)),
+        bar(search.progress, "Cross-validating", len(parts), "fold") as tick,
     ):
-        for at, test in enumerate(factors):
-            train = reduce(Factor.merge, factors[:at] + factors[at + 1 :])
+        for at, test in enumerate(parts):
+            train = reduce(Moments.merge, parts[:at] + parts[at + 1 :])
             inflation = None if standardize else source.inflation(train, ddof)
             scores, reasons = _score_fold(source, train, test, inflation, grids)
             folds.append(scores.ravel())

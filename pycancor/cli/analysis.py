@@ -13,8 +13,8 @@ from pycancor import datasets
 from pycancor.cli.export import Analysis
 from pycancor.errors import CanCorrError, plural, quote, warn
 from pycancor.files.reader import Sheet, fitting_names, match_name, open_sheet
-from pycancor.inputs.formula_scope import is_predefined
-from pycancor.inputs.formula_syntax import Token, as_term, split_formula, translate
+from pycancor.inputs.formula.scope import is_predefined
+from pycancor.inputs.formula.syntax import Token, as_term, split_formula, translate
 from pycancor.model import CanCorr
 
 _READING = ("sep", "decimal", "encoding", "sheet", "header", "footer", "na")

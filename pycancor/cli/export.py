@@ -173,7 +173,7 @@ def json_file(analysis: Analysis) -> bytes:
         "method": fit.method,
         "formula": fit.source.options.formula,
         "nobs": res.nobs,
-        "rows_dropped": fit.source.factor.dropped,
+        "rows_dropped": fit.source.moments.dropped,
         "scaling": fit.convention.scaling,
         "signs": fit.convention.signs,
         "alpha": getattr(res, "alpha", None),

@@ -64,7 +64,7 @@ def _residual(q: Array, columns: Array) -> Array:
 
 @dataclass(frozen=True)
 class Adjusted:
-    """A set of p columns with its z covariates regressed out, in the factor's k coordinates.
+    """A set of p columns with its z covariates regressed out, in the root's k coordinates.
 
     Attributes
     ----------

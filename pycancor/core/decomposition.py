@@ -13,7 +13,7 @@ _NEAR_ONE = 0.99
 
 
 @dataclass(frozen=True)
-class Side:
+class SetSolution:
     """One set's share of a solution, with c variates of which the first s are paired.
 
     Attributes
@@ -39,9 +39,9 @@ class Side:
 
 @dataclass(frozen=True)
 class Solution:
-    """Both sides (X, then Y) and the cosine and sine of each pair's angle."""
+    """Both sets (X, then Y) and the cosine and sine of each pair's angle."""
 
-    sides: tuple[Side, ...]
+    sets: tuple[SetSolution, ...]
     cor: Array
     sin: Array
 
@@ -71,14 +71,15 @@ def principal_angles(qx: Array, qy: Array) -> tuple[Array, Array, Array, Array]:
 def decompose(sets: list[Adjusted], spans: list[Span]) -> Solution:
     """Solve classical CCA, with the completed bases of both sets."""
     *turns, cor, sin = principal_angles(spans[0].q, spans[1].q)
-    sides = tuple(
-        Side(each, basis.weights(turn, len(each.sd)), dot(basis.q, turn), basis.rank, basis)
+    solutions = tuple(
+        SetSolution(each, basis.weights(turn, len(each.sd)), dot(basis.q, turn), basis.rank, basis)
         for each, basis, turn in zip(sets, spans, turns, strict=True)
     )
     if sin[0] < 1e-6:
         # A sine no larger than the rounding error of its variates is zero.
         size = sum(
-            norms(side.weights[:, : len(cor)] / side.adjusted.left[:, None]) for side in sides
+            norms(solved.weights[:, : len(cor)] / solved.adjusted.left[:, None])
+            for solved in solutions
         )
         sin = np.maximum.accumulate(np.where(sin > 8 * EPS * size, sin, 0.0))
-    return Solution(sides, cor, sin)
+    return Solution(solutions, cor, sin)

@@ -1,4 +1,4 @@
-"""The quick way to a `Factor`: one pass of BLAS products, then Cholesky, where that is accurate."""
+"""The quick way to `Moments`: one pass of BLAS products, then Cholesky, where that is accurate."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from pycancor.core import threads
-from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array, nonzero
+from pycancor.core.moments import Moments
 from pycancor.core.rows import Rows
 
 # Cross-products lose accuracy in proportion to the largest eigenvalue of the inverse correlation
@@ -25,7 +25,7 @@ _NARROW, _STRIP = 32, 520
 _TILE = _STRIP // 8
 
 
-def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Factor | None:
+def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | None:
     """Summarise `rows`, or give None if they are faulty or cross-products would lose accuracy."""
     shift = _typical_row(rows)
     step = max(2 * _STRIP, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
@@ -46,7 +46,7 @@ def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Factor | Non
         return None
     total = float(gram[0, 0])
     weight, offset = total * rows.weight_unit, gram[1:, 0] / total
-    return Factor(root, shift, offset, weight, sum(counts), sum(dropped), _head(rows))
+    return Moments(root, shift, offset, weight, sum(counts), sum(dropped), _head(rows))
 
 
 def _typical_row(rows: Rows) -> Array:

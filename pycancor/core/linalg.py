@@ -55,7 +55,7 @@ def dot(a: Array, b: Array) -> Array:
         return a.dot(b)
     size = min(a.shape)
     if not a[size // 2, size // 3] and np.count_nonzero(a) == np.count_nonzero(a.diagonal()):
-        product = np.zeros((len(a), b.shape[1]), order="F")  # the basis of a factor's first set
+        product = np.zeros((len(a), b.shape[1]), order="F")  # the basis of a root's first set
         np.multiply(a.diagonal()[:, None], b[:size], out=product[:size])
         return product
     flip_a, flip_b = not a.flags.f_contiguous, not b.flags.f_contiguous
@@ -75,7 +75,7 @@ def qr(a: Array) -> tuple[Array, Array]:
     if size == 0:
         return np.zeros((rows, 0)), np.zeros((0, columns))
     if a.size > _SMALL and not a[size:].any() and not np.tril(a[:size], -1).any():
-        q, r, tau = np.eye(rows, size, order="F"), a[:size], np.zeros(size)  # a factor's first set
+        q, r, tau = np.eye(rows, size, order="F"), a[:size], np.zeros(size)  # a root's first set
     elif size >= 128:  # recursive panels are twice as quick here
         packed, t, _ = lapack.dgeqrt(64, a)
         r, tau = _upper(packed), t[np.arange(size) % 64, np.arange(size)]

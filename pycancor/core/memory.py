@@ -10,7 +10,7 @@ from pathlib import Path
 from pycancor.errors import CanCorrError
 
 WORKING_COPIES = 8
-"""How many matrices of the factor's size a fit holds at its peak."""
+"""How many matrices of the root's size a fit holds at its peak."""
 
 
 @cache

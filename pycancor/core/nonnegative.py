@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycancor.core.basis import Adjusted, span
-from pycancor.core.decomposition import Side, Solution, principal_angles, sine
+from pycancor.core.decomposition import SetSolution, Solution, principal_angles, sine
 from pycancor.core.linalg import Array
 
 Support = tuple[bytes, ...]
@@ -118,11 +118,11 @@ def search(
     climbs = [_climb(cones, start, tol, maxiter, settled) for start in _starts(cones, rng, extra)]
     found = [weights for weights, _ in climbs if weights is not None]
     best = max(found, key=lambda w: (cones[0].columns @ w[0]) @ (cones[1].columns @ w[1]))
-    sides = []
+    solutions = []
     for each, own in zip(sets, best, strict=True):
         weights = np.zeros((len(each.sd), 1))
         weights[each.sd > 0, 0] = own
-        sides.append(Side(each, weights, each.columns @ weights, each.span(tol).rank))
-    cor = np.minimum(sides[0].variates[:, 0] @ sides[1].variates, 1.0)
+        solutions.append(SetSolution(each, weights, each.columns @ weights, each.span(tol).rank))
+    cor = np.minimum(solutions[0].variates[:, 0] @ solutions[1].variates, 1.0)
     unfinished = sum(not converged for _, converged in climbs)
-    return Outcome(Solution(tuple(sides), cor, sine(cor)), len(climbs), unfinished)
+    return Outcome(Solution(tuple(solutions), cor, sine(cor)), len(climbs), unfinished)

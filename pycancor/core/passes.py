@@ -1,4 +1,4 @@
-"""Reduce rows to a `Factor`: by cross-products where that is accurate, and otherwise by QR."""
+"""Reduce rows to `Moments`: by cross-products where that is accurate, and otherwise by QR."""
 
 from __future__ import annotations
 
@@ -9,37 +9,37 @@ from math import sqrt
 import numpy as np
 
 from pycancor.core import threads
-from pycancor.core.factor import Factor
 from pycancor.core.gram import gram_pass
 from pycancor.core.linalg import Array, triangle
+from pycancor.core.moments import Moments
 from pycancor.core.rows import Rows
 
 _ONE_BLOCK = 2**14  # cells up to which QR is as quick as cross-products
 
 
-def summarise(rows: Rows, sets: Iterable[Array], threaded: bool = True) -> Factor:
+def summarise(rows: Rows, sets: Iterable[Array], threaded: bool = True) -> Moments:
     """Summarise `rows`. Each of `sets` lists the columns of one set and of its covariates."""
     if rows.n * rows.width <= _ONE_BLOCK or rows.n <= 2 * rows.width:
         return _reflect(rows, 0, rows.n)
     return gram_pass(rows, sets, threaded) or _qr_pass(rows, threaded)
 
 
-def _qr_pass(rows: Rows, threaded: bool) -> Factor:
+def _qr_pass(rows: Rows, threaded: bool) -> Moments:
     step = max(4 * rows.width, 2**18 // rows.width)
     most = threads.worthwhile(rows.n, rows.width, step) if threaded else 1
 
-    def task(start: int, stop: int) -> Factor:
+    def task(start: int, stop: int) -> Moments:
         blocks = (_reflect(rows, at, min(at + step, stop)) for at in range(start, stop, step))
-        return reduce(Factor.merge, blocks)
+        return reduce(Moments.merge, blocks)
 
-    return reduce(Factor.merge, threads.split(task, rows.n, most))
+    return reduce(Moments.merge, threads.split(task, rows.n, most))
 
 
-def _reflect(rows: Rows, start: int, stop: int) -> Factor:
+def _reflect(rows: Rows, start: int, stop: int) -> Moments:
     """Summarise one block by Householder QR, which is accurate whatever the data."""
     width = rows.width
     if start == stop:
-        return Factor.empty(width)
+        return Moments.empty(width)
     block = np.empty((stop - start, 2 + width), order="F")
     incomplete = rows.incomplete(rows.read(slice(start, stop), block[:, 2:]), start)
     loads = rows.loads(slice(start, stop))
@@ -50,7 +50,7 @@ def _reflect(rows: Rows, start: int, stop: int) -> Factor:
     if (dropped or loads is not None) and not block[:, :2].all():
         block = np.asfortranarray(block[block[:, :2].all(axis=1)])
         if not len(block):
-            return Factor.empty(width, dropped)
+            return Moments.empty(width, dropped)
     head = block[:width].copy()
     count = len(block) if loads is None else int(block[:, 1].sum())
     root_mass: Array | float
@@ -69,4 +69,4 @@ def _reflect(rows: Rows, start: int, stop: int) -> Factor:
     with_ones *= root_mass
     r = triangle(with_ones)
     offset = r[0, 1:] / r[0, 0]
-    return Factor(r[1:, 1:], shift, offset, total * rows.weight_unit, count, dropped, head)
+    return Moments(r[1:, 1:], shift, offset, total * rows.weight_unit, count, dropped, head)

@@ -1,6 +1,6 @@
 """Correct the correlations of ill-conditioned sets with one more pass over the rows.
 
-Rounding the small factor moves r by about eps times the condition number. Rounding errors made
+Rounding the small root moves r by about eps times the condition number. Rounding errors made
 row by row are as large, but mostly cancel. So compute the variates from the rows, and take the
 angles between those: they span the same spaces, and are well conditioned.
 """
@@ -61,10 +61,10 @@ def polish(
     width = matrix.shape[1]
     variates = replace(rows, parts=(_Variates(rows, origin[0], matrix),), width=width)
     try:
-        factor = summarise(variates, np.split(np.arange(width), [rank]))
+        moments = summarise(variates, np.split(np.arange(width), [rank]))
     except BadCell:
         return None
-    root = factor.moments(factor.shift + factor.offset - origin[1] @ matrix)
+    root = moments.root_about(moments.shift + moments.offset - origin[1] @ matrix)
     if len(root) < max(rank, width - rank):
         return None
     *_, better, sin = principal_angles(qr(root[:, :rank])[0], qr(root[:, rank:])[0])

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from pycancor.core.basis import Adjusted, Span
-from pycancor.core.decomposition import Side, Solution, sine
+from pycancor.core.decomposition import SetSolution, Solution, sine
 from pycancor.core.linalg import EPS, Array, nonzero, norms, svd
 
 
@@ -47,24 +47,26 @@ class Shrinker:
         """The shrunken basis."""
         return self.u * (self.d * self.damping(alpha)) if alpha else self.span.q
 
-    def side(self, alpha: float, turn: Array) -> Side:
+    def solution(self, alpha: float, turn: Array) -> SetSolution:
         """The variates ``basis(alpha) @ turn``, brought back to length 1."""
         if not alpha:
             weights = self.span.weights(turn, len(self.adjusted.sd))
-            return Side(self.adjusted, weights, self.span.q @ turn, self.span.rank, self.span)
+            return SetSolution(
+                self.adjusted, weights, self.span.q @ turn, self.span.rank, self.span
+            )
         variates = self.basis(alpha) @ turn
         length = norms(variates)
         weights = self.axes @ (self.damping(alpha)[:, None] * turn / length)
-        return Side(self.adjusted, weights, variates / length, len(self.d))
+        return SetSolution(self.adjusted, weights, variates / length, len(self.d))
 
 
 def solve(sets: Sequence[Shrinker], alphas: Sequence[float]) -> tuple[Solution, Array]:
     """The solution, whose correlations are those of its variates, and the singular values."""
     x, y = (each.basis(alpha) for each, alpha in zip(sets, alphas, strict=True))
     u, singular, v = svd(x.T @ y)
-    sides = tuple(s.side(a, turn) for s, a, turn in zip(sets, alphas, (u, v), strict=True))
-    cor = np.clip(np.sum(sides[0].variates * sides[1].variates, axis=0), 0.0, 1.0)
-    return Solution(sides, cor, sine(cor)), singular
+    solutions = tuple(s.solution(a, turn) for s, a, turn in zip(sets, alphas, (u, v), strict=True))
+    cor = np.clip(np.sum(solutions[0].variates * solutions[1].variates, axis=0), 0.0, 1.0)
+    return Solution(solutions, cor, sine(cor)), singular
 
 
 def held_out(sets: Sequence[Shrinker], tests: Sequence[Array], grids: Sequence[Array]) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pycancor.core.basis import Span
-from pycancor.core.decomposition import Side, Solution
+from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array, solve, svd
 
 _TIE = 1e-10
@@ -23,28 +23,28 @@ def leading_signs(loadings: Array) -> Array:
 def stabilise(solution: Solution) -> Solution:
     """Flip pairs in place, so that the largest loading of either set is positive."""
     pairs = len(solution.cor)
-    loadings = [side.correlate(side.variates[:, :pairs]) for side in solution.sides]
+    loadings = [solved.correlate(solved.variates[:, :pairs]) for solved in solution.sets]
     signs = leading_signs(np.concatenate(loadings))
-    for side in solution.sides:
-        side.weights[:, :pairs] *= signs
-        side.variates[:, :pairs] *= signs
+    for solved in solution.sets:
+        solved.weights[:, :pairs] *= signs
+        solved.variates[:, :pairs] *= signs
     return solution
 
 
-def stabilise_unpaired(side: Side, pairs: int) -> Side:
+def stabilise_unpaired(solved: SetSolution, pairs: int) -> SetSolution:
     """Turn the variates past the last pair to the principal axes of their loadings.
 
     Any rotation of them completes the basis. This one does not depend on order or units.
     """
-    if side.rank == pairs:
-        return side
-    axes, _, turn = svd(side.correlate(side.variates[:, pairs:]))
+    if solved.rank == pairs:
+        return solved
+    axes, _, turn = svd(solved.correlate(solved.variates[:, pairs:]))
     turn = turn * leading_signs(axes)
     weights, variates = (
         np.hstack([each[:, :pairs], each[:, pairs:] @ turn])
-        for each in (side.weights, side.variates)
+        for each in (solved.weights, solved.variates)
     )
-    return replace(side, weights=weights, variates=variates)
+    return replace(solved, weights=weights, variates=variates)
 
 
 def as_householder(basis: Span, first_rows: Array) -> Span:

@@ -17,7 +17,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Grid:
+class Arrangement:
     """Columns of cells under their names, with row names if the file has them."""
 
     names: list[str]
@@ -50,7 +50,7 @@ def _footer_rows(body: Sequence[Record], width: int) -> int:
 
 def arrange(
     records: Sequence[Record], header: int | None, footer: int | None, missing: Collection[str]
-) -> Grid:
+) -> Arrangement:
     """The table in `records`. `header` is its line (0 for none), and `footer` counts last rows."""
     if not records:
         raise CanCorrError("The file is empty. Give a table with a row of column names.")
@@ -87,7 +87,7 @@ def arrange(
     ]
     row_names = kept.pop(0)[1] if len(kept) > 1 and not kept[0][0] else None
     titles = [name or f"V{j}" for j, (name, _) in enumerate(kept, 1)]
-    return Grid(titles, [cells for _, cells in kept], [line for line, _ in body], row_names)
+    return Arrangement(titles, [cells for _, cells in kept], [line for line, _ in body], row_names)
 
 
 def _are_row_names(body: Sequence[Record], width: int) -> bool:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array
+from pycancor.core.moments import Moments
 from pycancor.core.passes import summarise
 from pycancor.core.rows import LARGEST, BadCell, Rows
 from pycancor.errors import CanCorrError, plural, quote
@@ -77,8 +77,8 @@ class Batch:
             table, name = self._column(cell.column)
             raise bad_cell(table.role, name, table.row(cell.row), cell.value) from None
 
-    def summarise(self, schema: Schema, threaded: bool = True) -> Factor:
-        """The factor of these rows."""
+    def summarise(self, schema: Schema, threaded: bool = True) -> Moments:
+        """The moments of these rows."""
         with self.naming_cells():
             return summarise(self.rows, map(schema.inputs, range(2)), threaded)
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
-from pycancor.core.factor import Factor
+from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, listing, quote, suggestion
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch
 from pycancor.inputs.schema import Schema
-from pycancor.inputs.source import Options, SummarySource, gather, reserve_factor, weighting
+from pycancor.inputs.source import Options, SummarySource, gather, reserve_moments, weighting
 from pycancor.inputs.tables import column_names, pick_columns
 from pycancor.progress import bar
 
@@ -20,14 +20,14 @@ _KEYS = ("endog", "exog", "partial", *WEIGHT_ROLES)
 def read_chunks(
     chunks: Iterable[Any], columns: Mapping[str, Any], options: Options, progress: bool
 ) -> SummarySource:
-    """Merge the factors of all chunks. `columns` names each role's columns in whole tables."""
+    """Merge the moments of all chunks. `columns` names each role's columns in whole tables."""
     if not isinstance(chunks, Iterable) or column_names(chunks) is not None:
         raise CanCorrError(
             f"`chunks` must yield blocks of rows, and it is one {type(chunks).__name__}. "
             "For data in memory, use CanCorr(endog, exog)."
         )
     schema: Schema | None = None
-    factor: Factor | None = None
+    moments: Moments | None = None
     total = len(chunks) if isinstance(chunks, Sized) else None
     with bar(progress, "Reading", total, "chunk") as tick:
         for position, chunk in enumerate(chunks):
@@ -39,15 +39,15 @@ def read_chunks(
                 if schema is not None:
                     inputs = _like_first(inputs, schema, options.weighting)
                 batch = Batch.of(inputs, options.drop)
-                if schema is None or factor is None:
-                    schema, factor = Schema.of(batch.tables), Factor.empty(batch.rows.width)
+                if schema is None or moments is None:
+                    schema, moments = Schema.of(batch.tables), Moments.empty(batch.rows.width)
                     options = replace(options, weighting=weighting(inputs))
                 _check_columns(batch, schema)
-                reserve_factor(len(factor.root) + batch.rows.n, schema.width)
-                factor = factor.merge(batch.summarise(schema))
+                reserve_moments(len(moments.root) + batch.rows.n, schema.width)
+                moments = moments.merge(batch.summarise(schema))
             except CanCorrError as error:
                 raise CanCorrError(f"In chunk {position} (counting from 0): {error}") from None
-    if schema is None or factor is None:
+    if schema is None or moments is None:
         raise CanCorrError(
             "No rows to fit: `chunks` yielded none. An iterator can be read only once, so "
             "make a new one."
@@ -55,7 +55,7 @@ def read_chunks(
     reason = (
         "a model made by from_chunks keeps no rows. Use `transform` on each chunk, or build it "
     )
-    return SummarySource(schema, options, factor, reason + "from rows in memory.")
+    return SummarySource(schema, options, moments, reason + "from rows in memory.")
 
 
 def _inputs(chunk: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,22 +91,22 @@ def _named(chunk: Any, present: Sequence[Any], names: Any, role: str) -> Any:
 
 def _like_first(inputs: dict[str, Any], schema: Schema, weights: Sequence[str]) -> dict[str, Any]:
     """Check that a chunk has the first one's parts, and put reordered columns in order."""
-    roles = [*(group.role for group in schema.groups), *weights]
+    roles = [*(argument.role for argument in schema.arguments), *weights]
     if list(inputs) != roles:
         raise CanCorrError(
             f"It has {listing(inputs)}, and the first chunk had {listing(roles)}. Make them alike."
         )
-    for group in schema.groups:
-        given = column_names(inputs[group.role])
-        if given and given != list(group.names) and set(given) == set(group.names):
-            inputs[group.role] = pick_columns(inputs[group.role], group.names)
+    for argument in schema.arguments:
+        given = column_names(inputs[argument.role])
+        if given and given != list(argument.names) and set(given) == set(argument.names):
+            inputs[argument.role] = pick_columns(inputs[argument.role], argument.names)
     return inputs
 
 
 def _check_columns(batch: Batch, schema: Schema) -> None:
-    for table, group in zip(batch.tables, schema.groups, strict=True):
-        if list(table.names) != list(group.names):
+    for table, argument in zip(batch.tables, schema.arguments, strict=True):
+        if list(table.names) != list(argument.names):
             raise CanCorrError(
-                f"`{group.role}` has the columns {listing(table.names, most=12)}, and the first "
-                f"chunk had {listing(group.names, most=12)}. Give every chunk the same columns."
+                f"`{argument.role}` has the columns {listing(table.names, most=12)}, and the first "
+                f"chunk had {listing(argument.names, most=12)}. Give every chunk the same columns."
             )

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core.factor import Factor
 from pycancor.core.linalg import EPS, Array, nonzero
+from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, check_integer, listing, quote, suggestion
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, SummarySource
@@ -20,22 +20,22 @@ _ROUNDING = 1e-10
 
 
 class CovarianceSource(SummarySource):
-    """A factor made from a matrix, whose count is 0 if the number of observations is unknown."""
+    """Moments made from a matrix, whose count is 0 if the number of observations is unknown."""
 
     from_matrix = True
 
-    def check(self, factor: Factor) -> None:
+    def check(self, moments: Moments) -> None:
         """The matrix was checked as it was read."""
 
     @property
     def nobs(self) -> int | None:
-        return self.factor.count or None
+        return self.moments.count or None
 
 
 def read_covariance(
     cov: Any, sets: Mapping[str, Any], nobs: Any, options: Options
 ) -> SummarySource:
-    """Check the matrix and factor the rows and columns that `sets` names."""
+    """Check the matrix, and take a root of the rows and columns that `sets` names."""
     count = 0 if nobs is None else check_integer("nobs", nobs, 2)
     matrix, labels = _square(cov)
     tables, chosen = [], []
@@ -48,9 +48,9 @@ def read_covariance(
     shown = [labels[j] if labels else j for j in chosen]
     root = _root(_mirrored(matrix)[np.ix_(chosen, chosen)], shown)
     zeros = np.zeros(len(chosen))
-    factor = Factor(root, zeros, zeros, 1.0, count, 0, np.zeros((0, 2 + len(chosen))))
+    moments = Moments(root, zeros, zeros, 1.0, count, 0, np.zeros((0, 2 + len(chosen))))
     reason = "a model made by from_cov has no rows. Build it from the data instead."
-    return CovarianceSource(Schema.of(tables), options, factor, reason)
+    return CovarianceSource(Schema.of(tables), options, moments, reason)
 
 
 def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None]:

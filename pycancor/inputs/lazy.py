@@ -1,4 +1,4 @@
-"""Dask collections as a source: a factor for each partition, merged in a tree."""
+"""Dask collections as a source: moments for each partition, merged in a tree."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core.factor import Factor
+from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, require
 from pycancor.inputs.batch import Batch, RowMap, UnequalLengths
 from pycancor.inputs.partitions import align, in_memory, is_frame, template
 from pycancor.inputs.schema import Schema
-from pycancor.inputs.source import Options, Source, reserve_factor
+from pycancor.inputs.source import Options, Source, reserve_moments
 from pycancor.inputs.tables import is_lazy
 
 _FAN_IN = 8
@@ -37,7 +37,7 @@ class _Tasks:
         except CanCorrError as error:
             raise type(error)(f"In partition {position} (counting from 0): {error}") from None
 
-    def summarise(self, position: int, *pieces: Any) -> Factor:
+    def summarise(self, position: int, *pieces: Any) -> Moments:
         with self._batch(position, pieces) as batch:
             return batch.summarise(self.schema, threaded=False)  # the scheduler owns the cores
 
@@ -48,8 +48,8 @@ class _Tasks:
         return frame if labelled else frame.to_numpy()
 
 
-def _merge(*factors: Factor) -> Factor:
-    return reduce(Factor.merge, factors)
+def _merge(*parts: Moments) -> Moments:
+    return reduce(Moments.merge, parts)
 
 
 class DaskSource(Source):
@@ -69,8 +69,8 @@ class DaskSource(Source):
         self._tasks = _Tasks(tuple(inputs), self.schema, options.drop)
         self._count_rows = False
 
-    def summarise(self) -> Factor:
-        reserve_factor(np.inf, self.schema.width)
+    def summarise(self) -> Moments:
+        reserve_moments(np.inf, self.schema.width)
         try:
             return self._reduce()
         except UnequalLengths:
@@ -79,7 +79,7 @@ class DaskSource(Source):
             self._count_rows = True  # equally many partitions, but of different lengths
             return self.summarise()
 
-    def _reduce(self) -> Factor:
+    def _reduce(self) -> Moments:
         delayed = require("dask", "dask", "Dask input").delayed
         partitions, _ = align(self._inputs, self._count_rows)
         task = delayed(partial(self._tasks.summarise))
@@ -91,7 +91,7 @@ class DaskSource(Source):
         return level[0].compute()
 
     def map(self, function: RowMap, columns: pd.Index, purpose: str) -> Any:
-        return self.map_partitions(function, columns, keep_incomplete=not self.factor.dropped)
+        return self.map_partitions(function, columns, keep_incomplete=not self.moments.dropped)
 
     def map_partitions(self, function: RowMap, columns: pd.Index, keep_incomplete: bool) -> Any:
         """Apply `function` lazily: a Dask DataFrame if any input is one, else a Dask array."""

@@ -1,4 +1,4 @@
-"""Which columns a model has, where they stand in its factor, and how to find them in new data."""
+"""Which columns a model has, where they stand in its moments, and how to find them in new data."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ COVARIATE_ROLES = ("partial['x']", "partial['y']")
 
 
 @dataclass(frozen=True)
-class Variables:
+class Argument:
     """The columns that came in one argument. `encoder` replays a formula on new data."""
 
     role: str
@@ -75,37 +75,37 @@ def absent_columns(
 
 @dataclass(frozen=True)
 class Schema:
-    """A model's columns, in the factor's order: covariates, X, Y."""
+    """A model's columns, in the order of its moments: covariates, X, Y."""
 
-    groups: tuple[Variables, ...]
+    arguments: tuple[Argument, ...]
 
     @classmethod
     def of(cls, tables: Sequence[Table], encoders: Mapping[str, Encoder] | None = None) -> Schema:
         """The schema of tables laid side by side."""
-        groups, start = [], 0
+        arguments, start = [], 0
         for table in tables:
             place = slice(start, start + len(table.names))
             encoder = encoders.get(table.role) if encoders else None
-            groups.append(Variables(table.role, table.names, table.named, place, encoder))
+            arguments.append(Argument(table.role, table.names, table.named, place, encoder))
             start = place.stop
-        return cls(tuple(groups))
+        return cls(tuple(arguments))
 
     @property
     def width(self) -> int:
         """The number of columns."""
-        return self.groups[-1].place.stop
+        return self.arguments[-1].place.stop
 
     @property
-    def sets(self) -> tuple[Variables, ...]:
+    def sets(self) -> tuple[Argument, ...]:
         """X, then Y."""
-        return self.groups[-2:]
+        return self.arguments[-2:]
 
     @property
-    def covariates(self) -> tuple[Variables | None, ...]:
+    def covariates(self) -> tuple[Argument | None, ...]:
         """What is taken out of X, and of Y."""
-        if len(self.groups) == 2:
+        if len(self.arguments) == 2:
             return None, None
-        by_role = {group.role: group for group in self.groups}
+        by_role = {argument.role: argument for argument in self.arguments}
         return tuple(by_role.get(role, by_role.get("partial")) for role in COVARIATE_ROLES)
 
     @property
@@ -113,19 +113,19 @@ class Schema:
         """Whether the sets have different covariates, as in part and bipartial CCA."""
         return self.covariates[0] is not self.covariates[1]
 
-    def covariate_place(self, side: int) -> slice:
+    def covariate_place(self, at: int) -> slice:
         """Where a set's covariates stand; empty if it has none."""
-        covariates = self.covariates[side]
+        covariates = self.covariates[at]
         return covariates.place if covariates else slice(0, 0)
 
-    def inputs(self, side: int) -> Array:
+    def inputs(self, at: int) -> Array:
         """Positions of a set's covariates and then of its own columns."""
         columns = np.arange(self.width)
-        return np.concatenate([columns[self.covariate_place(side)], columns[self.sets[side].place]])
+        return np.concatenate([columns[self.covariate_place(at)], columns[self.sets[at].place]])
 
 
 def by_role(endog: Any, exog: Any, partial: Any) -> dict[str, Any]:
-    """A model's arguments by their role, in the factor's order."""
+    """A model's arguments by their role, in the order of its moments."""
     roles: dict[str, Any] = {}
     if isinstance(partial, Mapping):
         if not set(partial) <= {"x", "y"}:

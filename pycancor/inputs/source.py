@@ -1,4 +1,4 @@
-"""What a model knows of its data: always a factor, and sometimes the rows behind it."""
+"""What a model knows of its data: always moments, and sometimes the rows behind it."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ import pandas as pd
 
 from pycancor.core import memory
 from pycancor.core.basis import Adjusted, adjust
-from pycancor.core.factor import Factor
 from pycancor.core.linalg import Array
+from pycancor.core.moments import Moments
 from pycancor.core.rows import Rows
 from pycancor.errors import CanCorrError, check_flag, check_fraction, check_option, plural
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
@@ -58,8 +58,8 @@ def weighting(inputs: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(role for role in WEIGHT_ROLES if role in inputs)
 
 
-def reserve_factor(rows: float, width: int) -> None:
-    """Refuse a factor that is too large to work with."""
+def reserve_moments(rows: float, width: int) -> None:
+    """Refuse moments that are too large to work with."""
     memory.reserve(
         memory.WORKING_COPIES * min(rows, width) * width,
         f"A fit of {width:,} columns",
@@ -79,52 +79,52 @@ class Source:
     def __init__(self, schema: Schema, options: Options) -> None:
         self.schema, self.options = schema, options
 
-    def summarise(self) -> Factor:
-        """Reduce the rows to their factor."""
+    def summarise(self) -> Moments:
+        """Reduce the rows to their moments."""
         raise NotImplementedError
 
     @cached_property
-    def factor(self) -> Factor:
+    def moments(self) -> Moments:
         """The summary of all rows, made once."""
-        factor = self.summarise()
-        self.check(factor)
-        return factor
+        moments = self.summarise()
+        self.check(moments)
+        return moments
 
-    def check(self, factor: Factor) -> None:
-        """Refuse a factor that summarises nothing."""
-        if not factor.weight < np.inf:
+    def check(self, moments: Moments) -> None:
+        """Refuse moments that summarise nothing."""
+        if not moments.weight < np.inf:
             raise CanCorrError("The sum of `weights` overflows. Divide them by a constant.")
-        if factor.count:
+        if moments.count:
             return
         causes = []
-        if factor.dropped:
-            causes.append(f"{plural(factor.dropped, 'row')} had missing values")
+        if moments.dropped:
+            causes.append(f"{plural(moments.dropped, 'row')} had missing values")
         if self.options.weighting:
             roles = " or ".join(f"`{role}`" for role in self.options.weighting)
-            causes.append(f"{roles} are zero in all {'other ' if factor.dropped else ''}rows")
+            causes.append(f"{roles} are zero in all {'other ' if moments.dropped else ''}rows")
         cause = " and ".join(causes) or "`endog` and `exog` are empty"
         raise CanCorrError(f"No rows are left to fit: {cause}. Give some complete rows that count.")
 
     @property
     def nobs(self) -> int | None:
         """The number of observations, if known."""
-        return self.factor.count
+        return self.moments.count
 
-    def inflation(self, factor: Factor, ddof: int) -> float:
-        """Standard deviations on the divisor n - ddof, as a multiple of those in `factor`."""
-        return 1.0 if self.from_matrix else sqrt(factor.count / (factor.count - ddof))
+    def inflation(self, moments: Moments, ddof: int) -> float:
+        """Standard deviations on the divisor n - ddof, as a multiple of those in `moments`."""
+        return 1.0 if self.from_matrix else sqrt(moments.count / (moments.count - ddof))
 
-    def degrees_of_freedom(self, factor: Factor, sets: Iterable[Adjusted]) -> int:
+    def degrees_of_freedom(self, moments: Moments, sets: Iterable[Adjusted]) -> int:
         """Observations, less the mean and the covariates of the set that has more of them."""
-        return factor.count - self.options.center - max(each.covariate_rank for each in sets)
+        return moments.count - self.options.center - max(each.covariate_rank for each in sets)
 
-    def away(self, factor: Factor) -> Array | None:
+    def away(self, moments: Moments) -> Array | None:
         """How far the mean lies from the origin of the analysis; None when centring."""
-        return None if self.options.center else factor.shift + factor.offset
+        return None if self.options.center else moments.shift + moments.offset
 
-    def adjusted(self, factor: Factor) -> list[Adjusted]:
-        """X and Y within `factor`, each with its covariates taken out."""
-        root = factor.moments(self.away(factor))
+    def adjusted(self, moments: Moments) -> list[Adjusted]:
+        """X and Y within `moments`, each with its covariates taken out."""
+        root = moments.root_about(self.away(moments))
         return [
             adjust(root[:, each.place], root[:, self.schema.covariate_place(i)], self.options.tol)
             for i, each in enumerate(self.schema.sets)
@@ -140,12 +140,14 @@ class Source:
 
 
 class SummarySource(Source):
-    """A factor that was made beforehand, from rows that are gone."""
+    """Moments that were made beforehand, from rows that are gone."""
 
-    def __init__(self, schema: Schema, options: Options, factor: Factor, without_rows: str) -> None:
+    def __init__(
+        self, schema: Schema, options: Options, moments: Moments, without_rows: str
+    ) -> None:
         super().__init__(schema, options)
-        self.check(factor)
-        self.factor, self.without_rows = factor, without_rows
+        self.check(moments)
+        self.moments, self.without_rows = moments, without_rows
 
 
 class MemorySource(Source):
@@ -158,19 +160,19 @@ class MemorySource(Source):
         # The pass that summarises also finds bad cells. Very wide data may be refused by `fit`,
         # which should not take the time of a factorisation to say so.
         if self.schema.width <= 4096:
-            _ = self.factor
+            _ = self.moments
         else:
             self._batch.check_cells()
 
-    def summarise(self) -> Factor:
-        reserve_factor(self._batch.rows.n, self.schema.width)
-        factor = self._batch.summarise(self.schema)
-        if factor.dropped and not factor.count:
+    def summarise(self) -> Moments:
+        reserve_moments(self._batch.rows.n, self.schema.width)
+        moments = self._batch.summarise(self.schema)
+        if moments.dropped and not moments.count:
             self._batch.check_not_blank()
-        return factor
+        return moments
 
     def batch(self, purpose: str) -> Batch:
-        if self._batch.shared and not _same(self.factor, self.summarise()):
+        if self._batch.shared and not _same(self.moments, self.summarise()):
             raise CanCorrError(
                 f"{purpose} needs the rows, and they have changed since the model was built "
                 "(large inputs are not copied). Build the model again, or give it a copy."
@@ -178,8 +180,8 @@ class MemorySource(Source):
         return self._batch
 
 
-def _same(then: Factor, now: Factor) -> bool:
-    """Whether two factors agree up to the rounding that another number of threads would cause."""
+def _same(then: Moments, now: Moments) -> bool:
+    """Whether moments agree up to the rounding that another number of threads would cause."""
     if (then.count, then.dropped) != (now.count, now.dropped):
         return False
     scale = np.abs(then.root).max(axis=0, initial=0.0) + 1e-15 * np.abs(then.shift)

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from pycancor import labels
 from pycancor.core import polish
 from pycancor.core.basis import Span, span
 from pycancor.core.decomposition import principal_angles
-from pycancor.core.factor import varies
 from pycancor.core.linalg import Array, norms, solve
+from pycancor.core.moments import varies
 from pycancor.core.rows import LARGEST, Rows
 from pycancor.core.signs import as_householder
 from pycancor.errors import CanCorrError, listing, warn
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.schema import Schema
-from pycancor.inputs.source import reserve_factor
+from pycancor.inputs.source import reserve_moments
 from pycancor.inputs.tables import Table, default_names
-from pycancor.results import labels
 
 _TOL = 1e-7
 _SMALL = 2**14
@@ -80,7 +80,7 @@ def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorRe
         batch.check_cells()
         solved = [_from_rows(t.values(), c) for t, c in zip(batch.tables, given, strict=True)]
     else:
-        solved = _from_factor(batch, given)
+        solved = _from_moments(batch, given)
     (x_span, x_mean, _), (y_span, y_mean, _) = solved
     if x_span.rank < widths[0] or y_span.rank < widths[1]:
         for role, table, basis, width in zip("xy", tables, (x_span, y_span), widths, strict=True):
@@ -148,27 +148,29 @@ def _from_rows(rows: Array, centre: Centre) -> Solved:
     return Solved(span(rows, floor), mean, offset - (mean - shift))
 
 
-def _from_factor(batch: Batch, centres: list[Centre]) -> list[Solved]:
+def _from_moments(batch: Batch, centres: list[Centre]) -> list[Solved]:
     schema = Schema.of(batch.tables)
-    reserve_factor(batch.rows.n, schema.width)
-    factor = batch.summarise(schema)
-    if not factor.count:
+    reserve_moments(batch.rows.n, schema.width)
+    moments = batch.summarise(schema)
+    if not moments.count:
         raise CanCorrError("`x` and `y` have no rows. Give a row for each observation.")
-    away, subtracted = np.zeros(schema.width), factor.shift + factor.offset
-    rest = factor.offset - (subtracted - factor.shift)
-    for group, centre in zip(schema.sets, centres, strict=True):
+    away, subtracted = np.zeros(schema.width), moments.shift + moments.offset
+    rest = moments.offset - (subtracted - moments.shift)
+    for argument, centre in zip(schema.sets, centres, strict=True):
         if centre is not None:
-            away[group.place] = (factor.shift[group.place] - centre) + factor.offset[group.place]
-            subtracted[group.place], rest[group.place] = centre, 0.0
-    root = factor.moments(away) * sqrt(factor.count)
-    first = factor.first_rows(away, schema.width) * sqrt(factor.count)
+            away[argument.place] = (moments.shift[argument.place] - centre) + moments.offset[
+                argument.place
+            ]
+            subtracted[argument.place], rest[argument.place] = centre, 0.0
+    root = moments.root_about(away) * sqrt(moments.count)
+    first = moments.first_rows(away, schema.width) * sqrt(moments.count)
     solved = []
-    for group in schema.sets:
-        columns = root[:, group.place]
+    for argument in schema.sets:
+        columns = root[:, argument.place]
         basis = span(columns, _TOL * norms(columns))
         if basis.rank:
-            basis = as_householder(basis, first[:, group.place])
-        solved.append(Solved(basis, subtracted[group.place], rest[group.place]))
+            basis = as_householder(basis, first[:, argument.place])
+        solved.append(Solved(basis, subtracted[argument.place], rest[argument.place]))
     return solved
 
 

@@ -71,7 +71,7 @@ def _run(fit: Fit, with_tests: bool) -> dict[str, Array]:
         )
     schema = fit.source.schema
     rows = fit.source.batch("R's cancor has no counterpart of this fit: it").rows
-    memory.reserve(10 * fit.source.factor.count * rows.width, "R", "Compare a sample of the rows.")
+    memory.reserve(10 * fit.source.moments.count * rows.width, "R", "Compare a sample of the rows.")
     used, loads = rows.used()
     repeats = loads[:, 1].astype(int)
     data = np.repeat(rows.read(slice(None), np.empty((rows.n, rows.width)))[used], repeats, axis=0)
@@ -88,11 +88,11 @@ def _coefficient_gaps(fit: Fit, r: dict[str, Array], notes: list[str]) -> dict[s
     if len(unique) < fit.pairs:
         notes.append("Coefficients of tied or zero correlations are not unique: not compared.")
     ours, theirs = [], []
-    for name, side in zip("xy", fit.solution.sides, strict=True):
-        coef = np.zeros((len(side.weights), len(unique)))
+    for name, solved in zip("xy", fit.solution.sets, strict=True):
+        coef = np.zeros((len(solved.weights), len(unique)))
         coef[r[f"{name}kept"].astype(int) - 1] = r[f"{name}coef"][:, unique]
-        theirs.append(coef * side.adjusted.sd[:, None] * np.sqrt(fit.source.factor.count))
-        ours.append(side.weights[:, unique])
+        theirs.append(coef * solved.adjusted.sd[:, None] * np.sqrt(fit.source.moments.count))
+        ours.append(solved.weights[:, unique])
     signs = np.sign(np.sum(np.vstack(ours) * np.vstack(theirs), axis=0))
     if np.any(signs < 0):
         hint = "" if fit.convention.signs == "r" else ' For R\'s own, use fit(signs="r").'
@@ -125,8 +125,8 @@ def compare(results: CanCorrResults) -> RComparison:
     with_tests = not notes
     r = _run(fit, with_tests)
     gaps = {"cancorr": _gap(fit.solution.cor, r["cor"])}
-    for name, side in zip("xy", fit.solution.sides, strict=True):
-        gaps[f"{name}.rank"] = float(abs(side.rank - len(r[f"{name}kept"])))
+    for name, solved in zip("xy", fit.solution.sets, strict=True):
+        gaps[f"{name}.rank"] = float(abs(solved.rank - len(r[f"{name}kept"])))
     if gaps["x.rank"] or gaps["y.rank"]:
         notes.append("R keeps other columns. Its `tol` is 1e-7, and it can miss a constant column.")
     else:

@@ -77,14 +77,14 @@ def _facts(res: Any) -> list[tuple[str, str]]:
     for title, each in (("X set (exog)", res.x), ("Y set (endog)", res.y)):
         rank = f" (rank {each.rank})" if each.rank < len(each.names) else ""
         facts.append((title, _names(each.names) + rank))
-    facts += [(_COVARIATES[g.role], _names(g.names)) for g in source.schema.groups[:-2]]
+    facts += [(_COVARIATES[g.role], _names(g.names)) for g in source.schema.arguments[:-2]]
     count = "not given" if res.nobs is None else f"{res.nobs:,}"
     if source.from_matrix:
         facts.append(("Observations", f"{count} (fitted from a covariance matrix)"))
     else:
-        dropped = f"{plural(source.factor.dropped, 'row')} dropped for missing values"
+        dropped = f"{plural(source.moments.dropped, 'row')} dropped for missing values"
         if source.options.weighting and source.rows:
-            idle = source.rows.n - source.factor.dropped - int(source.rows.used()[0].sum())
+            idle = source.rows.n - source.moments.dropped - int(source.rows.used()[0].sum())
             dropped += f", and {idle:,} for a weight of 0" if idle > 0 else ""
         facts.append(("Observations", f"{count} ({dropped})"))
     if source.options.weighting:
@@ -234,7 +234,7 @@ def _redundancy(res: CanCorrResults, pairs: int) -> Section:
 def _notes(res: CanCorrResults, pairs: int, rows: Sequence[Any]) -> list[str]:
     fit = res._fit
     notes = list(fit.notes)
-    if len(fit.source.schema.groups) > 2:
+    if len(fit.source.schema.arguments) > 2:
         notes.append("Loadings, redundancy and variances are of what the covariates leave.")
     if fit.method != CLASSICAL:
         notes.append(f"The classical tests do not apply to a {fit.method} fit, so none are given.")

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pycancor import labels
 from pycancor.errors import check_option
 from pycancor.inference import asymptotic
-from pycancor.results import geometry, labels, resampling
+from pycancor.results import geometry, resampling
 from pycancor.results.fit import Fit
 from pycancor.results.plotting import PlotMethods
 from pycancor.results.variables import VariableSet

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pycancor import labels
 from pycancor.core.linalg import Array
-from pycancor.results import labels
 from pycancor.results.base import CanCorrResults
 
 

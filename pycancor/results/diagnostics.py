@@ -7,34 +7,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycancor.core.basis import Adjusted, Span
-from pycancor.core.decomposition import Side, Solution
+from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing, plural, quote
-from pycancor.inputs.schema import Variables
+from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Source
 from pycancor.results.fit import degrees_of_freedom
 
 
-def _columns(group: Variables, positions: Array) -> tuple[str, bool]:
+def _columns(argument: Argument, positions: Array) -> tuple[str, bool]:
     """The subject of a sentence about some columns, and whether it is singular."""
     one = len(positions) == 1
-    names = listing(group.names[j] for j in positions)
-    return f"`{group.role}` column{'' if one else 's'} {names}", one
+    names = listing(argument.names[j] for j in positions)
+    return f"`{argument.role}` column{'' if one else 's'} {names}", one
 
 
-def _left_out(group: Variables, positions: Array, reason: str, ending: str) -> str:
-    subject, one = _columns(group, positions)
+def _left_out(argument: Argument, positions: Array, reason: str, ending: str) -> str:
+    subject, one = _columns(argument, positions)
     verb, pronoun, owner = ("is", "it was", "Its") if one else ("are", "they were", "Their")
     return f"{subject} {verb} {reason}, so {pronoun} left out. {owner} coefficients are 0{ending}."
 
 
-def check_variance(group: Variables, adjusted: Adjusted) -> None:
+def check_variance(argument: Argument, adjusted: Adjusted) -> None:
     """Refuse a set in which nothing varies."""
     if not np.count_nonzero(adjusted.sd):
-        subject, one = _columns(group, np.arange(len(group.names)))
+        subject, one = _columns(argument, np.arange(len(argument.names)))
         reason = "constant" if adjusted.constant.all() else "constant or explained by `partial`"
         raise CanCorrError(
-            f"`{group.role}` has rank 0: {subject} {'is' if one else 'are all'} {reason} in the "
+            f"`{argument.role}` has rank 0: {subject} {'is' if one else 'are all'} {reason} in the "
             "rows used. Give it a column that varies."
         )
 
@@ -46,9 +46,9 @@ def dependent_columns(adjusted: Adjusted, basis: Span | None) -> Array:
     return np.flatnonzero(dependent)
 
 
-def dropped_notes(group: Variables, adjusted: Adjusted, basis: Span | None) -> list[str]:
+def dropped_notes(argument: Argument, adjusted: Adjusted, basis: Span | None) -> list[str]:
     """A sentence for each kind of column that a set lost."""
-    if basis is not None and basis.rank == len(group.names):
+    if basis is not None and basis.rank == len(argument.names):
         return []
     ending = "" if basis is None else f" and the tests use rank {basis.rank}"
     kinds = {
@@ -56,32 +56,32 @@ def dropped_notes(group: Variables, adjusted: Adjusted, basis: Span | None) -> l
         "explained entirely by the covariates": (adjusted.sd == 0) & ~adjusted.constant,
     }
     notes = [
-        _left_out(group, np.flatnonzero(which), reason, ending)
+        _left_out(argument, np.flatnonzero(which), reason, ending)
         for reason, which in kinds.items()
         if which.any()
     ]
     dependent = dependent_columns(adjusted, basis)
     if len(dependent) > 3:
-        notes.append(_left_out(group, dependent, "linear combinations of earlier ones", ending))
+        notes.append(_left_out(argument, dependent, "linear combinations of earlier ones", ending))
     elif basis is not None:
         for j in dependent:
-            shares = basis.weights(basis.q.T @ adjusted.columns[:, j : j + 1], len(group.names))
+            shares = basis.weights(basis.q.T @ adjusted.columns[:, j : j + 1], len(argument.names))
             parts = listing(
-                group.names[i] for i in np.flatnonzero(np.abs(shares[:j]) > 1e-6).tolist()
+                argument.names[i] for i in np.flatnonzero(np.abs(shares[:j]) > 1e-6).tolist()
             )
             given = ", given the covariates" if adjusted.covariate_rank else ""
             reason = f"a linear combination of {parts or 'the covariates'}{given}"
-            notes.append(_left_out(group, np.array([j]), reason, ending))
+            notes.append(_left_out(argument, np.array([j]), reason, ending))
     return notes
 
 
 def covariate_notes(source: Source, sets: Sequence[Adjusted]) -> list[str]:
-    """A sentence for each group of covariates with redundant columns."""
+    """A sentence for each table of covariates with redundant columns."""
     notes = []
-    for group, adjusted in zip(source.schema.covariates, sets, strict=True):
-        if group and adjusted.covariates and adjusted.covariate_rank < len(group.names):
-            idle = np.setdiff1d(np.arange(len(group.names)), adjusted.covariates.kept)
-            subject, one = _columns(group, idle)
+    for argument, adjusted in zip(source.schema.covariates, sets, strict=True):
+        if argument and adjusted.covariates and adjusted.covariate_rank < len(argument.names):
+            idle = np.setdiff1d(np.arange(len(argument.names)), adjusted.covariates.kept)
+            subject, one = _columns(argument, idle)
             notes.append(
                 f"{subject} {'is' if one else 'are'} constant or a linear combination of earlier "
                 f"covariates. The degrees of freedom use rank {adjusted.covariate_rank}."
@@ -89,11 +89,11 @@ def covariate_notes(source: Source, sets: Sequence[Adjusted]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def too_few_rows(source: Source, sides: Sequence[Side]) -> list[str]:
+def too_few_rows(source: Source, solutions: Sequence[SetSolution]) -> list[str]:
     """The warning that some correlations are 1 whatever the data."""
     if source.nobs is None:
         return []
-    (p, q), m = (side.rank for side in sides), degrees_of_freedom(source, sides)
+    (p, q), m = (solved.rank for solved in solutions), degrees_of_freedom(source, solutions)
     if p + q <= m:
         return []
     forced = f"{plural(min(p + q - m, p, q), 'correlation')} forced to 1"
@@ -106,13 +106,13 @@ def too_few_rows(source: Source, sides: Sequence[Side]) -> list[str]:
     ]
 
 
-def saturated_sets(source: Source, sides: Sequence[Side]) -> list[str]:
+def saturated_sets(source: Source, solutions: Sequence[SetSolution]) -> list[str]:
     """The warning that a ridge fit left unpenalised a set that can match any variate."""
     return [
-        f"`{group.role}` has no penalty and rank {side.rank}, which uses every degree of freedom, "
-        "so the correlations are forced to 1. Give it a positive `alpha`."
-        for group, side in zip(source.schema.sets, sides, strict=True)
-        if source.nobs and side.span and side.rank >= degrees_of_freedom(source, sides)
+        f"`{argument.role}` has no penalty and rank {solved.rank}, which uses every degree of "
+        "freedom, so the correlations are forced to 1. Give it a positive `alpha`."
+        for argument, solved in zip(source.schema.sets, solutions, strict=True)
+        if source.nobs and solved.span and solved.rank >= degrees_of_freedom(source, solutions)
     ]
 
 
@@ -120,7 +120,7 @@ def shared_variables(source: Source, solution: Solution) -> list[str]:
     """The warning that a variable stands in both sets, under one name or two."""
     if solution.cor[0] < 1 - 1e-12:
         return []
-    x, y = (side.adjusted.columns for side in solution.sides)
+    x, y = (solved.adjusted.columns for solved in solution.sets)
     exog, endog = source.schema.sets
     if not (exog.named or endog.named) and x.shape == y.shape and np.abs(x - y).max() < 1e-13:
         return []  # one array passed twice is deliberate

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core.decomposition import Side, Solution
+from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array, nonzero
 from pycancor.core.scaling import SCALINGS, multipliers
 from pycancor.errors import CanCorrError, check_integer, check_option
 from pycancor.inference.asymptotic import Roots
 from pycancor.inputs.new_data import map_new
-from pycancor.inputs.schema import Variables
+from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Source
 from pycancor.methods import CLASSICAL
 
@@ -73,7 +73,7 @@ class Projection:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A solved model. Sides are numbered 0 for X and 1 for Y."""
+    """A solved model. Sets are numbered 0 for X and 1 for Y."""
 
     source: Source
     solution: Solution
@@ -94,23 +94,23 @@ class Fit:
 
     @property
     def inflation(self) -> float:
-        """Standard deviations on `divisor`, as a multiple of those that the factor holds."""
-        return self.source.inflation(self.source.factor, self.convention.ddof)
+        """Standard deviations on `divisor`, as a multiple of those that the moments hold."""
+        return self.source.inflation(self.source.moments, self.convention.ddof)
 
-    def sd(self, side: int) -> Array:
+    def sd(self, at: int) -> Array:
         """A set's standard deviations, after its covariates are taken out."""
-        return self.solution.sides[side].adjusted.sd * self.inflation
+        return self.solution.sets[at].adjusted.sd * self.inflation
 
-    def coef(self, side: int, weights: Array) -> Array:
+    def coef(self, at: int, weights: Array) -> Array:
         """Coefficients on the fit's scaling, from standardised `weights` (..., p, pairs)."""
-        coef = weights / nonzero(self.sd(side))[:, None]
+        coef = weights / nonzero(self.sd(at))[:, None]
         if self.convention.scaling != "variance":
             coef *= multipliers(coef, self.convention.scaling, self.divisor)
         return coef + 0.0  # turns -0 into 0
 
-    def spread(self, side: int, weights: Array) -> Array:
+    def spread(self, at: int, weights: Array) -> Array:
         """The standard deviation that the fit's scaling gives each variate."""
-        coef = weights / nonzero(self.sd(side))[:, None]
+        coef = weights / nonzero(self.sd(at))[:, None]
         return np.ravel(
             multipliers(coef, self.convention.scaling, self.divisor) * np.ones(coef.shape[1])
         )
@@ -132,24 +132,24 @@ class Fit:
                 f"{what} depends on the number of observations, which a covariance matrix does "
                 "not give. Pass `nobs` to from_cov."
             )
-        x, y = self.solution.sides
-        m = degrees_of_freedom(self.source, self.solution.sides)
+        x, y = self.solution.sets
+        m = degrees_of_freedom(self.source, self.solution.sets)
         return Roots(self.solution.cor, self.solution.sin, self.source.nobs, m, x.rank, y.rank)
 
     @cached_property
     def origin(self) -> tuple[Array, Array]:
         """What is subtracted from each column, as a leading part and a remainder."""
-        factor = self.source.factor
+        moments = self.source.moments
         if self.source.options.center:
-            return factor.shift, factor.offset
-        return np.zeros_like(factor.shift), np.zeros_like(factor.shift)
+            return moments.shift, moments.offset
+        return np.zeros_like(moments.shift), np.zeros_like(moments.shift)
 
-    def linear(self, side: int, weights: Array) -> Array:
+    def linear(self, at: int, weights: Array) -> Array:
         """The matrix that takes all standardised columns to a set's residuals times `weights`."""
-        schema, adjusted = self.source.schema, self.solution.sides[side].adjusted
+        schema, adjusted = self.source.schema, self.solution.sets[at].adjusted
         matrix = np.zeros((schema.width, weights.shape[1]))
-        matrix[schema.sets[side].place] = weights
-        matrix[schema.covariate_place(side)] = -(adjusted.slopes / nonzero(adjusted.sd)) @ weights
+        matrix[schema.sets[at].place] = weights
+        matrix[schema.covariate_place(at)] = -(adjusted.slopes / nonzero(adjusted.sd)) @ weights
         return matrix
 
     @property
@@ -157,30 +157,30 @@ class Fit:
         """What standardises each column for `linear`."""
         schema = self.source.schema
         scale = np.ones(schema.width)
-        for at, side in enumerate(self.solution.sides):
-            scale[schema.sets[at].place] = nonzero(side.adjusted.sd)
-            scale[schema.covariate_place(at)] = side.adjusted.covariate_sd
+        for at, solved in enumerate(self.solution.sets):
+            scale[schema.sets[at].place] = nonzero(solved.adjusted.sd)
+            scale[schema.covariate_place(at)] = solved.adjusted.covariate_sd
         return scale
 
     def project(
         self,
-        groups: Sequence[Variables],
+        arguments: Sequence[Argument],
         matrix: Array,
         labels: pd.Index,
         purpose: str,
         new: tuple[Any, Any] | None = None,
         finish: Callable[[Array], Array] | None = None,
     ) -> Any:
-        """Apply a `linear` matrix that reads only `groups` to the rows, or to (data, partial)."""
+        """Apply a `linear` matrix of only `arguments` to the rows, or to (data, partial)."""
         schema, scale = self.source.schema, self.scale
-        at = np.concatenate([np.arange(schema.width)[group.place] for group in groups])
+        at = np.concatenate([np.arange(schema.width)[argument.place] for argument in arguments])
         shift, offset = self.origin
         projection = Projection(at, shift[at], offset[at], scale[at], matrix[at], finish)
         if new is None:
             return self.source.map(projection, labels, purpose)
         self.need_means(purpose)
         projection = replace(projection, columns=np.arange(len(at)))
-        return map_new(groups, *new, self.source.options, projection, labels)
+        return map_new(arguments, *new, self.source.options, projection, labels)
 
     def need_means(self, purpose: str) -> None:
         """Refuse a `purpose` that needs the means when they are unknown."""
@@ -191,6 +191,6 @@ class Fit:
             )
 
 
-def degrees_of_freedom(source: Source, sides: Sequence[Side]) -> int:
+def degrees_of_freedom(source: Source, solutions: Sequence[SetSolution]) -> int:
     """The degrees of freedom of a fit to all of the source's rows."""
-    return source.degrees_of_freedom(source.factor, (side.adjusted for side in sides))
+    return source.degrees_of_freedom(source.moments, (solved.adjusted for solved in solutions))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycancor import labels
 from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.errors import check_flag, check_integer, check_option, warn
-from pycancor.results import labels
 from pycancor.results.fit import Fit
 from pycancor.results.variables import VariableSet
 
@@ -31,12 +31,12 @@ class ApproximationError:
 def approximation_error(sets: tuple[VariableSet, VariableSet], k: int) -> ApproximationError:
     """The covariances of the sets, less those of their first `k` variates."""
     fit = sets[0]._fit
-    sides = [each._completed for each in sets]
-    k = check_integer("k", k, 0, max(side.rank for side in sides))
+    solutions = [each._completed for each in sets]
+    k = check_integer("k", k, 0, max(solved.rank for solved in solutions))
     # Summing over the variates that are left avoids subtracting nearly equal matrices.
     rest = [
-        side.variates[:, k:] @ side.correlate(side.variates[:, k:]).T * fit.sd(at)
-        for at, side in enumerate(sides)
+        solved.variates[:, k:] @ solved.correlate(solved.variates[:, k:]).T * fit.sd(at)
+        for at, solved in enumerate(solutions)
     ]
     errors = {
         name: pd.DataFrame(
@@ -52,14 +52,14 @@ def predict(fit: Fit, exog: Any, k: int | None, partial: Any) -> Any:
     """Reduced-rank regression of Y on X, through the first `k` pairs."""
     fit.classical("`predict`")
     k = fit.pairs if k is None else check_integer("k", k, 0, fit.pairs)
-    schema, (x, y) = fit.source.schema, fit.solution.sides
+    schema, (x, y) = fit.source.schema, fit.solution.sets
     slopes = fit.solution.cor[:k, None] * y.correlate(y.variates[:, :k]).T * y.adjusted.sd
     matrix = fit.linear(0, x.weights[:, :k]) @ slopes
     matrix[schema.covariate_place(1)] += y.adjusted.slopes
     mean = np.add(*fit.origin)[schema.sets[1].place]
     new = None if exog is None else (exog, partial)
     names = labels.index(schema.sets[1].names)
-    return fit.project(schema.groups[:-1], matrix, names, "`predict`", new, lambda y: y + mean)
+    return fit.project(schema.arguments[:-1], matrix, names, "`predict`", new, lambda y: y + mean)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,11 +80,9 @@ class Compromise:
     def scores(self) -> Any:
         """The components (U + V) / √2 of unit-variance variates, for each row."""
         fit = self._fit
-        u, v = (
-            fit.linear(at, s.weights[:, : fit.pairs]) for at, s in enumerate(fit.solution.sides)
-        )
+        u, v = (fit.linear(at, s.weights[:, : fit.pairs]) for at, s in enumerate(fit.solution.sets))
         matrix = (u + v) / (sqrt(2) * fit.inflation)
-        return fit.project(fit.source.schema.groups, matrix, labels.pairs(fit.pairs), "`scores`")
+        return fit.project(fit.source.schema.arguments, matrix, labels.pairs(fit.pairs), "`scores`")
 
 
 def rotate(loadings: pd.DataFrame, k: int, method: str, normalize: bool) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycancor import labels
 from pycancor.core import memory
 from pycancor.core.linalg import Array, nonzero
 from pycancor.errors import CanCorrError, check_fraction, check_integer, check_option, warn
@@ -17,11 +18,10 @@ from pycancor.inference import draws, permutation
 from pycancor.inputs.factors import codes
 from pycancor.inputs.tables import check_indexes, row_index
 from pycancor.progress import bar
-from pycancor.results import labels
 from pycancor.results.fit import Fit
 
 _TABLES = ("coef", "std_coef", "loadings")
-QUANTITIES = ("cancorr", *(f"{side}.{table}" for side in "xy" for table in _TABLES))
+QUANTITIES = ("cancorr", *(f"{letter}.{table}" for letter in "xy" for table in _TABLES))
 
 
 @dataclass(frozen=True)
@@ -56,20 +56,20 @@ def _sample(fit: Fit, purpose: str) -> _Sample:
         return np.arange(sum(m.shape[1] for m in matrices))[-matrix.shape[1] :]
 
     taken = [np.arange(center)] * 2
-    for at, side in enumerate(fit.solution.sides):
-        z = side.adjusted.covariates
+    for at, solved in enumerate(fit.solution.sets):
+        z = solved.adjusted.covariates
         if at and not schema.one_sided:
             taken[1] = taken[0]
         elif z and z.rank:
             matrix = np.zeros((schema.width, z.rank))
             matrix[schema.covariate_place(at)] = z.weights(
-                np.eye(z.rank), len(side.adjusted.slopes)
+                np.eye(z.rank), len(solved.adjusted.slopes)
             )
             taken[at] = np.concatenate([taken[at], append(matrix)])
-    own = [append(fit.linear(at, side.weights)) for at, side in enumerate(fit.solution.sides)]
+    own = [append(fit.linear(at, solved.weights)) for at, solved in enumerate(fit.solution.sets)]
     whole = np.hstack(matrices)
     used, loads = batch.rows.used()
-    data = fit.project(schema.groups, whole, pd.RangeIndex(whole.shape[1]), purpose).to_numpy()
+    data = fit.project(schema.arguments, whole, pd.RangeIndex(whole.shape[1]), purpose).to_numpy()
     data = data[used[batch.rows.complete()]]
     data[:, :center] = 1.0
     return _Sample(data, taken, own, loads, used, batch.index)
@@ -98,7 +98,7 @@ def permutation_test(
             f"{purpose} needs exchangeable rows, and rows with unequal `weights` are not. Use "
             "bootstrap(), which honours weights, or `freq_weights` if they are counts."
         )
-    cells = 6 * fit.source.factor.count * sample.data.shape[1]
+    cells = 6 * fit.source.moments.count * sample.data.shape[1]
     memory.reserve(cells, f"{purpose}, with a row for each frequency,", "Use wilks_test().")
     repeats = sample.loads[:, 1].astype(int)
     data = np.repeat(sample.data, repeats, axis=0)
@@ -180,17 +180,17 @@ def check_bootstrap(given: Any, fit: Fit) -> None:
     if not (
         isinstance(given, BootstrapResults)
         and given._fit.convention == fit.convention
-        and np.array_equal(given._fit.solution.sides[0].weights, fit.solution.sides[0].weights)
+        and np.array_equal(given._fit.solution.sets[0].weights, fit.solution.sets[0].weights)
     ):
         raise CanCorrError("`bootstrap` must be what bootstrap() returned for this fit.")
 
 
 def _tables(fit: Fit, at: int, weights: Array, root: Array) -> tuple[Array, ...]:
     """The `_TABLES` of one set, for a batch of replicates."""
-    side = fit.solution.sides[at]
-    columns = side.correlate(side.variates) @ root  # each column, in whitened coordinates
+    solved = fit.solution.sets[at]
+    columns = solved.correlate(solved.variates) @ root  # each column, in whitened coordinates
     sd = np.linalg.norm(columns, axis=2, keepdims=True)
-    standardised = side.weights @ weights
+    standardised = solved.weights @ weights
     loadings = columns @ (root.swapaxes(1, 2) @ weights) / np.where(sd > 0, sd, np.nan)
     return fit.coef(at, standardised), standardised * sd, loadings
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pycancor.core.decomposition import Side
+from pycancor import labels
+from pycancor.core.decomposition import SetSolution
 from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.core.signs import stabilise_unpaired
 from pycancor.errors import CanCorrError, check_integer, listing
 from pycancor.inference import asymptotic
 from pycancor.inputs.new_data import map_new
-from pycancor.inputs.schema import Variables
+from pycancor.inputs.schema import Argument
 from pycancor.inputs.tables import column_names
-from pycancor.results import labels
 from pycancor.results.diagnostics import dependent_columns
 from pycancor.results.fit import Fit
 
@@ -37,60 +37,60 @@ class VariableSet:
         return f"<VariableSet {'XY'[self._at]}: {listing(self.names)}; rank {self.rank}>"
 
     @property
-    def _group(self) -> Variables:
+    def _argument(self) -> Argument:
         return self._fit.source.schema.sets[self._at]
 
     @property
-    def _side(self) -> Side:
-        return self._fit.solution.sides[self._at]
+    def _solved(self) -> SetSolution:
+        return self._fit.solution.sets[self._at]
 
     @property
     def _weights(self) -> Array:
-        return self._side.weights[:, : self._fit.pairs]
+        return self._solved.weights[:, : self._fit.pairs]
 
     @cached_property
-    def _completed(self) -> Side:
+    def _completed(self) -> SetSolution:
         self._fit.classical("The completed basis")
         if self._fit.convention.signs == "r":
-            return self._side
-        return stabilise_unpaired(self._side, self._fit.pairs)
+            return self._solved
+        return stabilise_unpaired(self._solved, self._fit.pairs)
 
     @property
-    def _groups(self) -> list[Variables]:
+    def _arguments(self) -> list[Argument]:
         covariates = self._fit.source.schema.covariates[self._at]
-        return [covariates, self._group] if covariates else [self._group]
+        return [covariates, self._argument] if covariates else [self._argument]
 
     def _table(self, values: Array) -> pd.DataFrame:
-        return labels.by_variable(values, self._group.names)
+        return labels.by_variable(values, self._argument.names)
 
     def _correlate(self, variates: Array) -> Array:
-        correlations = np.clip(self._side.correlate(variates), -1.0, 1.0)
-        correlations[self._side.adjusted.sd == 0] = np.nan
+        correlations = np.clip(self._solved.correlate(variates), -1.0, 1.0)
+        correlations[self._solved.adjusted.sd == 0] = np.nan
         return correlations
 
     @property
     def names(self) -> list[Hashable]:
         """The names of all the set's columns."""
-        return list(self._group.names)
+        return list(self._argument.names)
 
     @property
     def rank(self) -> int:
         """The number of independent columns."""
-        return self._side.rank
+        return self._solved.rank
 
     @property
     def dropped(self) -> list[Hashable]:
         """The constant and dependent columns. They keep their rows, with coefficients of 0."""
-        out = self._side.adjusted.sd == 0
-        out[dependent_columns(self._side.adjusted, self._side.span)] = True
-        return [self._group.names[j] for j in np.flatnonzero(out).tolist()]
+        out = self._solved.adjusted.sd == 0
+        out[dependent_columns(self._solved.adjusted, self._solved.span)] = True
+        return [self._argument.names[j] for j in np.flatnonzero(out).tolist()]
 
     @property
     def mean(self) -> pd.Series:
         """What each column is centred on: 0 with ``center=False``, NaN after `from_cov`."""
-        mean = np.add(*self._fit.origin)[self._group.place]
+        mean = np.add(*self._fit.origin)[self._argument.place]
         known = mean * np.nan if self._fit.source.from_matrix else mean
-        return pd.Series(known, labels.index(self._group.names), name="mean")
+        return pd.Series(known, labels.index(self._argument.names), name="mean")
 
     @property
     def coef(self) -> pd.DataFrame:
@@ -115,7 +115,7 @@ class VariableSet:
         """
         roots = self._fit.roots("`coef_se`")
         # The completed weights W satisfy W W' = the inverse of the correlation matrix.
-        precision_root = norms(self._side.weights.T) / nonzero(self._fit.sd(self._at))
+        precision_root = norms(self._solved.weights.T) / nonzero(self._fit.sd(self._at))
         precision_root[precision_root == 0] = np.nan
         spread = self._fit.spread(self._at, self._weights)
         return self._table(asymptotic.coef_se(roots, self.rank, precision_root) * spread)
@@ -123,12 +123,12 @@ class VariableSet:
     @property
     def loadings(self) -> pd.DataFrame:
         """Correlations of the variables with their own set's variates."""
-        return self._table(self._correlate(self._side.variates[:, : self._fit.pairs]))
+        return self._table(self._correlate(self._solved.variates[:, : self._fit.pairs]))
 
     @property
     def cross_loadings(self) -> pd.DataFrame:
         """Correlations of the variables with the other set's variates."""
-        other = self._fit.solution.sides[1 - self._at]
+        other = self._fit.solution.sets[1 - self._at]
         return self._table(self._correlate(other.variates[:, : self._fit.pairs]))
 
     @property
@@ -141,7 +141,7 @@ class VariableSet:
         fit = self._fit
         spread = fit.spread(self._at, self._weights)
         matrix = fit.linear(self._at, self._weights * (spread / fit.inflation))
-        return fit.project(self._groups, matrix, labels.pairs(fit.pairs), purpose, new)
+        return fit.project(self._arguments, matrix, labels.pairs(fit.pairs), purpose, new)
 
     @property
     def scores(self) -> Any:
@@ -179,7 +179,7 @@ class VariableSet:
         -------
         DataFrame in the variables' own units.
         """
-        fit, side = self._fit, self._completed
+        fit, solved = self._fit, self._completed
         fit.need_means("`inverse_transform`")
         known = labels.pairs(self.rank)
         given = [scores.name] if isinstance(scores, pd.Series) else column_names(scores)
@@ -189,15 +189,17 @@ class VariableSet:
             chosen = np.arange(np.shape(scores)[1] if np.ndim(scores) == 2 else 1)
         if not len(chosen) or chosen.min() < 0 or chosen.max() >= self.rank:
             raise CanCorrError(
-                f"`{self._group.role}` has the variates {listing(known)}, and `scores` has "
+                f"`{self._argument.role}` has the variates {listing(known)}, and `scores` has "
                 f"{listing(given) if given else f'{len(chosen)} columns'}. Pass only those."
             )
-        spread = fit.spread(self._at, side.weights)
-        back = (side.correlate(side.variates) * fit.sd(self._at)[:, None] / spread).T[chosen]
+        spread = fit.spread(self._at, solved.weights)
+        back = (solved.correlate(solved.variates) * fit.sd(self._at)[:, None] / spread).T[chosen]
         mean = self.mean.to_numpy()
-        group = Variables("scores", given or list(known[chosen]), False, slice(0, len(chosen)))
-        names = labels.index(self._group.names)
-        return map_new([group], scores, None, fit.source.options, lambda u: u @ back + mean, names)
+        argument = Argument("scores", given or list(known[chosen]), False, slice(0, len(chosen)))
+        names = labels.index(self._argument.names)
+        return map_new(
+            [argument], scores, None, fit.source.options, lambda u: u @ back + mean, names
+        )
 
     def _plane(self, k: int) -> int:
         """`k` checked against the rank. The default of 2 also serves a set of rank 1."""
@@ -222,5 +224,5 @@ class VariableSet:
 
         matrix = self._fit.linear(self._at, self._completed.weights)
         column = labels.index(["quality"])
-        table = self._fit.project(self._groups, matrix, column, "`row_quality`", finish=share)
+        table = self._fit.project(self._arguments, matrix, column, "`row_quality`", finish=share)
         return table[:, 0] if column_names(table) is None else table["quality"]

@@ -16,7 +16,7 @@ def varies(sd: Array, mean: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Factor:
+class Moments:
     """A summary of weighted rows with d columns.
 
     Attributes
@@ -44,12 +44,12 @@ class Factor:
     head: Array
 
     @classmethod
-    def empty(cls, width: int, dropped: int = 0) -> Factor:
+    def empty(cls, width: int, dropped: int = 0) -> Moments:
         """The summary of no rows."""
         zeros = np.zeros(width)
         return cls(np.zeros((0, width)), zeros, zeros, 0.0, 0, dropped, np.zeros((0, 2 + width)))
 
-    def merge(self, later: Factor) -> Factor:
+    def merge(self, later: Moments) -> Moments:
         """The summary of these rows followed by those of `later`."""
         dropped = self.dropped + later.dropped
         if not (self.count and later.count):
@@ -65,7 +65,7 @@ class Factor:
         offset = base.offset + step
         shift = base.shift + offset
         width = root.shape[1]
-        return Factor(
+        return Moments(
             root=triangle(root) if len(root) > width else root,
             shift=shift,
             offset=offset - (shift - base.shift),
@@ -75,7 +75,7 @@ class Factor:
             head=np.vstack([self.head, later.head[: width - len(self.head)]]),
         )
 
-    def moments(self, away: Array | None = None) -> Array:
+    def root_about(self, away: Array | None = None) -> Array:
         """A root of the second moments about a point that lies `away` from the mean.
 
         Constant columns become exactly zero about the mean.

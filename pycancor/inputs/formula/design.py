@@ -18,8 +18,8 @@ from pycancor.core import memory
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing, plural, quote, warn
 from pycancor.inputs.batch import bad_cell
-from pycancor.inputs.formula_scope import ALIAS, Scope, helpers
-from pycancor.inputs.formula_syntax import adds_truth_values
+from pycancor.inputs.formula.scope import ALIAS, Scope, helpers
+from pycancor.inputs.formula.syntax import adds_truth_values
 from pycancor.inputs.schema import absent_columns
 from pycancor.inputs.tables import as_frame, as_table, check_unique
 

@@ -12,9 +12,9 @@ import pandas as pd
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing
 from pycancor.inputs.batch import WEIGHT_ROLES
-from pycancor.inputs.formula_design import Design
-from pycancor.inputs.formula_scope import ALIAS, Scope
-from pycancor.inputs.formula_syntax import as_term, signed_terms, split_formula, unbind
+from pycancor.inputs.formula.design import Design
+from pycancor.inputs.formula.scope import ALIAS, Scope
+from pycancor.inputs.formula.syntax import as_term, signed_terms, split_formula, unbind
 from pycancor.inputs.schema import Encoder
 from pycancor.inputs.source import Options, gather
 from pycancor.inputs.tables import as_frame, as_table, check_indexes, check_unique, row_index

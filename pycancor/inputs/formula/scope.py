@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pycancor.errors import CanCorrError, quote, suggestion
-from pycancor.inputs.formula_syntax import Token, translate
+from pycancor.inputs.formula.syntax import Token, translate
 from pycancor.inputs.tables import check_indexes, row_index
 
 ALIAS = re.compile(r"_pycancor(\d+)_")
