@@ -3,12 +3,14 @@
 from pycancor import datasets
 from pycancor.errors import CanCorrError, CanCorrWarning
 from pycancor.files import read_table
-from pycancor.layout import LayoutResults, layout_cancorr
+from pycancor.methods.layout import layout_cancorr
 from pycancor.model import CanCorr
 from pycancor.r.cancor import cancor
-from pycancor.results.base import CanCorrResults
-from pycancor.results.constrained import NonNegativeResults, RegularizedResults
+from pycancor.results.classical import CanCorrResults
+from pycancor.results.layout import LayoutResults
+from pycancor.results.nonnegative import NonNegativeResults
 from pycancor.results.resampling import BootstrapResults
+from pycancor.results.ridge import RegularizedResults
 from pycancor.results.variables import VariableSet
 from pycancor.version import __version__
 

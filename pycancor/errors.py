@@ -8,17 +8,54 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from enum import Enum
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Any, Self
+
+
+class Remedy(Enum):
+    """Something that a user can do, as Python spells it. The command has words of its own."""
+
+    DROP_MISSING = 'missing="drop"'
+    RIDGE = "fit_regularized()"
+    BOOTSTRAP = "bootstrap()"
+    FREQUENCIES = "`freq_weights`"
+    R_SIGNS = 'fit(signs="r")'
+
+
+class Message(str):
+    """Text worded for Python. It keeps its remedies as data, for another front end to word."""
+
+    parts: tuple[str | Remedy, ...]
+
+    def __new__(cls, *pieces: str | Remedy) -> Self:
+        parts = tuple(p for piece in pieces for p in getattr(piece, "parts", [piece]))
+        message = super().__new__(cls, "".join(getattr(part, "value", part) for part in parts))
+        message.parts = parts
+        return message
+
+    def worded(self, words: Mapping[Remedy, str]) -> str:
+        """The text with other words for its remedies."""
+        return "".join(words[part] if isinstance(part, Remedy) else part for part in self.parts)
 
 
 class CanCorrError(ValueError):
     """The input or the request cannot be used. The message gives the cause and the remedy."""
 
 
+class Unavailable(CanCorrError, AttributeError):
+    """This fit cannot have the member that was asked for, so `hasattr` says False."""
+
+
 class CanCorrWarning(UserWarning):
     """The result is right, but something about it needs the reader's attention."""
+
+
+def message_of(problem: object) -> Message:
+    """What an error or a warning says, with its remedies."""
+    first = next(iter(getattr(problem, "args", [problem])), None)
+    return first if isinstance(first, Message) else Message(str(problem))
 
 
 def warn(message: str) -> None:

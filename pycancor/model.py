@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
-from pycancor import estimators, tuning
+from pycancor.aliases import (
+    Chunk,
+    ColumnLike,
+    CovariateNames,
+    Covariates,
+    Missing,
+    Names,
+    Penalty,
+    PenaltyGrid,
+    Scaling,
+    Seed,
+    Signs,
+    Subset,
+    TableLike,
+)
 from pycancor.errors import listing
 from pycancor.inputs.chunks import read_chunks
 from pycancor.inputs.covariance import read_covariance
@@ -16,8 +30,13 @@ from pycancor.inputs.formula.reading import read_formula
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
 from pycancor.inputs.tables import is_lazy
-from pycancor.results.base import CanCorrResults
-from pycancor.results.constrained import NonNegativeResults, RegularizedResults
+from pycancor.methods.classical import fit_classical
+from pycancor.methods.nonnegative import fit_nonnegative
+from pycancor.methods.ridge import fit_ridge
+from pycancor.methods.tuning import Search
+from pycancor.results.classical import CanCorrResults
+from pycancor.results.nonnegative import NonNegativeResults
+from pycancor.results.ridge import RegularizedResults
 
 
 class CanCorr:
@@ -55,13 +74,13 @@ class CanCorr:
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: TableLike,
+        exog: TableLike,
         *,
-        partial: Any = None,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "raise",
+        partial: Covariates | None = None,
+        weights: ColumnLike | None = None,
+        freq_weights: ColumnLike | None = None,
+        missing: Missing = "raise",
         center: bool = True,
         tol: float = 1e-7,
     ) -> None:
@@ -84,13 +103,13 @@ class CanCorr:
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: TableLike,
+        subset: Subset | None = None,
         *,
-        partial: Any = None,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "drop",
+        partial: Covariates | None = None,
+        weights: ColumnLike | None = None,
+        freq_weights: ColumnLike | None = None,
+        missing: Missing = "drop",
         center: bool = True,
         tol: float = 1e-7,
         context: Mapping[str, Any] | None = None,
@@ -128,12 +147,12 @@ class CanCorr:
     @classmethod
     def from_cov(
         cls,
-        cov: Any,
-        endog: Any,
-        exog: Any,
+        cov: TableLike,
+        endog: Names,
+        exog: Names,
         *,
         nobs: int | None = None,
-        partial: Any = None,
+        partial: CovariateNames = None,
         tol: float = 1e-7,
     ) -> Self:
         """A model from a covariance or correlation matrix, of a sample or a population.
@@ -160,14 +179,14 @@ class CanCorr:
     @classmethod
     def from_chunks(
         cls,
-        chunks: Iterable[Any],
-        endog: Any = None,
-        exog: Any = None,
+        chunks: Iterable[Chunk],
+        endog: Names = None,
+        exog: Names = None,
         *,
-        partial: Any = None,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "raise",
+        partial: CovariateNames = None,
+        weights: Hashable = None,
+        freq_weights: Hashable = None,
+        missing: Missing = "raise",
         center: bool = True,
         tol: float = 1e-7,
         progress: bool = False,
@@ -191,7 +210,9 @@ class CanCorr:
         columns = gather(endog, exog, partial, weights, freq_weights)
         return cls._of(read_chunks(chunks, columns, options, progress))
 
-    def fit(self, scaling: str = "variance", ddof: int = 1, signs: str = "auto") -> CanCorrResults:
+    def fit(
+        self, scaling: Scaling = "variance", ddof: int = 1, signs: Signs = "auto"
+    ) -> CanCorrResults:
         """Fit classical CCA.
 
         Parameters
@@ -205,18 +226,18 @@ class CanCorr:
             With "stable", the variable with the largest loading in each pair loads positively.
             "r" gives the signs that R prints. "auto" is "r" with ``scaling="r"``, else "stable".
         """
-        return estimators.fit_classical(self._source, scaling, ddof, signs)
+        return fit_classical(self._source, scaling, ddof, signs)
 
     def fit_regularized(
         self,
-        alpha: Any,
+        alpha: Penalty,
         standardize: bool = True,
         *,
-        alphas: Any = None,
+        alphas: PenaltyGrid | None = None,
         cv: int = 5,
-        rng: Any = None,
+        rng: Seed = None,
         progress: bool = False,
-        scaling: str = "variance",
+        scaling: Scaling = "variance",
         ddof: int = 1,
     ) -> RegularizedResults:
         """Fit ridge CCA, which works when variables outnumber rows.
@@ -240,16 +261,16 @@ class CanCorr:
         scaling, ddof
             As for `fit`.
         """
-        search = tuning.Search(alphas, cv, rng, progress)
-        return estimators.fit_ridge(self._source, alpha, standardize, search, scaling, ddof)
+        search = Search(alphas, cv, rng, progress)
+        return fit_ridge(self._source, alpha, standardize, search, scaling, ddof)
 
     def fit_nonnegative(
         self,
-        rng: Any = None,
+        rng: Seed = None,
         *,
         n_starts: int = 20,
         maxiter: int = 1000,
-        scaling: str = "variance",
+        scaling: Scaling = "variance",
         ddof: int = 1,
     ) -> NonNegativeResults:
         """Fit the first pair with no negative coefficient.
@@ -265,4 +286,4 @@ class CanCorr:
         scaling, ddof
             As for `fit`.
         """
-        return estimators.fit_nonnegative(self._source, rng, n_starts, maxiter, scaling, ddof)
+        return fit_nonnegative(self._source, rng, n_starts, maxiter, scaling, ddof)

@@ -1,8 +1,11 @@
 """The package's structure: what importing it loads, and which way its imports point."""
 
 import ast
+import inspect
+import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -12,12 +15,12 @@ ROOT = Path(pycancor.__file__).parent
 
 
 def imports(node):
-    """The names imported at run time, also within functions."""
+    """The names imported anywhere: also within functions, and for type checking only."""
     if isinstance(node, ast.ImportFrom):
         yield from (f"{node.module}.{alias.name}" for alias in node.names)
     elif isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+    else:
         for child in ast.iter_child_nodes(node):
             yield from imports(child)
 
@@ -38,15 +41,69 @@ def test_no_import_cycles():
     assert len(list(TopologicalSorter(GRAPH).static_order())) == len(MODULES)
 
 
+# Each layer imports only from itself and from those before it.
+LAYERS = [
+    "version",
+    "errors",
+    "aliases",
+    "progress",
+    "core",
+    "labels",
+    "inputs",
+    "inference",
+    "report",
+    "r",
+    "results",
+    "methods",
+    "model",
+    "datasets",
+    "files",
+    "cli",
+]
+
+
+def test_type_checking_imports_are_seen():
+    code = "if TYPE_CHECKING:\n    from pycancor.results import base"
+    assert list(imports(ast.parse(code))) == ["pycancor.results.base"]
+
+
 def test_layers():
-    for module, used in GRAPH.items():
-        if module.startswith("pycancor.core"):
-            assert all(name.startswith(("pycancor.core", "pycancor.errors")) for name in used), (
-                module
-            )
+    def layer(module):
+        return module.split(".")[1]
+
+    for module in set(GRAPH) - {"pycancor", "pycancor.__main__"}:
+        for name in GRAPH[module]:
+            assert LAYERS.index(layer(name)) <= LAYERS.index(layer(module)), (module, name)
+        if layer(module) == "core":
+            assert {layer(name) for name in GRAPH[module]} <= {"core", "errors"}
             assert "pandas" not in MODULES[module]
-        if module.startswith(("pycancor.report", "pycancor.inference", "pycancor.inputs")):
-            assert not any(name.startswith("pycancor.results") for name in used), module
+
+
+def test_only_results_read_their_fit_and_nothing_branches_on_its_method():
+    for path in ROOT.rglob("*.py"):
+        code = path.read_text(encoding="utf-8")
+        assert path.parent.name == "results" or not re.search(r"\._fit\b", code), path
+        assert not re.search(r"\.method(\.name)? (==|!=|is|in) ", code), path
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in ROOT.rglob("*.py"))
+    names = Counter(n.name for t in trees for n in ast.walk(t) if isinstance(n, ast.ClassDef))
+    assert names.most_common(1)[0][1] == 1
+
+
+def test_public_arguments_have_named_types():
+    public = [getattr(pycancor, name) for name in pycancor.__all__]
+    functions = [each for each in public if inspect.isfunction(each)] + [pycancor.CanCorr.__init__]
+    for kind in filter(inspect.isclass, public):
+        functions += [
+            f for name, f in inspect.getmembers(kind, inspect.isroutine) if name[0] != "_"
+        ]
+    free_text = {"formula", "sep", "encoding", "sheet"}
+    for function in functions:
+        for name, kind in getattr(function, "__annotations__", {}).items():
+            loose = {"Any"} if name in free_text else {"Any", "str"}
+            assert not loose & set(kind.split(" | ")), (function, name)
 
 
 def test_a_fit_loads_no_slow_or_optional_package():

@@ -6,16 +6,18 @@ import argparse
 import csv
 import secrets
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
 from pycancor import datasets
-from pycancor.cli.export import Analysis
 from pycancor.errors import CanCorrError, plural, quote, warn
 from pycancor.files.reader import Sheet, fitting_names, match_name, open_sheet
 from pycancor.inputs.formula.scope import is_predefined
 from pycancor.inputs.formula.syntax import Token, as_term, split_formula, translate
 from pycancor.model import CanCorr
+from pycancor.results.analysis import Analysis
+from pycancor.results.base import analysis_of
 
 _READING = ("sep", "decimal", "encoding", "sheet", "header", "footer", "na")
 
@@ -125,7 +127,7 @@ def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
         seed = secrets.randbelow(10**9) if args.seed is None else args.seed
     if args.ridge:
         ridge = model.fit_regularized(args.ridge, rng=seed, progress=progress, scaling=args.scaling)
-        return Analysis(ridge, args.pairs, seed)
+        return replace(analysis_of(ridge, args.pairs, None, None), seed=seed)
     res = model.fit(args.scaling)
     comparison = res.compare_with_r() if args.compare_r else None
     permutation = bootstrap = None
@@ -133,4 +135,5 @@ def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
         permutation = res.permutation_test(args.permutations, blocks, seed, progress=progress)
     if args.bootstrap:
         bootstrap = res.bootstrap(args.bootstrap, seed, progress=progress)
-    return Analysis(res, args.pairs, seed, permutation, bootstrap, comparison)
+    analysis = analysis_of(res, args.pairs, permutation, bootstrap)
+    return replace(analysis, seed=seed, comparison=comparison)

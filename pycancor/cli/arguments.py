@@ -6,8 +6,8 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pycancor.cli.export import FORMATS
 from pycancor.core.scaling import SCALINGS
+from pycancor.report.formats import FORMATS
 from pycancor.version import __version__
 
 _EXAMPLES = """\

@@ -11,34 +11,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pycancor.cli import arguments, export, writing
+from pycancor.cli import arguments
 from pycancor.cli.analysis import analyse
-from pycancor.errors import CanCorrError, CanCorrWarning
+from pycancor.errors import CanCorrError, CanCorrWarning, Remedy, message_of
+from pycancor.report import formats, writing
 from pycancor.report.document import printable
 
-_IN_FLAGS = {
-    'pass missing="drop"': "pass --missing drop",
-    "fit_regularized()": "--ridge cv",
-    "bootstrap()": "--bootstrap",
-    "`freq_weights` if": "--freq-weights if",
-    'fit(signs="r")': "--scaling r",
+IN_FLAGS = {
+    Remedy.DROP_MISSING: "--missing drop",
+    Remedy.RIDGE: "--ridge cv",
+    Remedy.BOOTSTRAP: "--bootstrap",
+    Remedy.FREQUENCIES: "--freq-weights",
+    Remedy.R_SIGNS: "--scaling r",
 }
 
 
-def _say(kind: str, message: Any) -> None:
-    """Write to standard error, with the library's remedies put as the command's options."""
-    text = str(message)
-    for python, flag in _IN_FLAGS.items():
-        text = text.replace(python, flag)
+def _say(kind: str, problem: object) -> None:
+    """Write to standard error, with the remedies put as the command's options."""
+    text = message_of(problem).worded(IN_FLAGS)
     print(f"pycancor: {kind}: {printable(text)}", file=sys.stderr)
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> int:
     writing.check_targets([*args.output, *([args.scores] if args.scores else [])], args.file)
     analysis = replace(analyse(args, progress=sys.stderr.isatty()), warnings=tuple(warned))
-    contents = {path: export.FORMATS[path.suffix.lower()](analysis) for path in args.output}
+    contents = {path: formats.for_path(path)(analysis) for path in args.output}
     if args.scores:
-        contents[args.scores] = export.scores_csv(analysis)
+        scores = (each.scores.iloc[:, : args.pairs] for each in analysis.sets)
+        contents[args.scores] = formats.scores_csv(*scores)
     report = None if args.output else analysis.summary().as_text()
     writing.write_all(contents)
     if report is not None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from pycancor.errors import CanCorrError
+from pycancor.errors import CanCorrError, Message
 
 WORKING_COPIES = 8
 """How many matrices of the root's size a fit holds at its peak."""
@@ -38,6 +38,9 @@ def reserve(cells: float, what: str, remedy: str) -> None:
     """Raise if `cells` doubles would pass the limit."""
     if 8 * cells > limit():
         raise CanCorrError(
-            f"{what} would need about {size(cells)} of memory, and the limit on this machine is "
-            f"{size(limit() / 8)} (half of what it has). {remedy}"
+            Message(
+                f"{what} would need about {size(cells)} of memory, and the limit on this machine "
+                f"is {size(limit() / 8)} (half of what it has). ",
+                remedy,
+            )
         )

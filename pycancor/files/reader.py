@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, get_args
 
 import pandas as pd
 
+from pycancor.aliases import DecimalMark, FilePath
 from pycancor.errors import (
     CanCorrError,
     check_integer,
@@ -124,7 +124,7 @@ def open_sheet(
     na: str | Iterable[str] | None,
 ) -> Sheet:
     """Find a file's table. The arguments are those of `read_table`."""
-    check_option("decimal", decimal, (".", ",", None))
+    check_option("decimal", decimal, get_args(DecimalMark))
     for name, count in (("header", header), ("footer", footer)):
         check_integer(name, 0 if count is None else count, 0)
     missing = MISSING | {word.strip() for word in _words(na)}
@@ -168,13 +168,13 @@ def _typed_sheet(table: pd.DataFrame, missing: frozenset[str], decimal: str | No
 
 
 def read_table(
-    path: str | os.PathLike[str] | IO[Any],
+    path: FilePath | IO[str] | IO[bytes],
     *,
     columns: Iterable[str] | None = None,
     factor: Iterable[str] | None = None,
     na: Iterable[str] | None = None,
     sep: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     header: int | None = None,

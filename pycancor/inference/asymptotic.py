@@ -8,7 +8,6 @@ import numpy as np
 
 from pycancor.core.linalg import Array
 
-CORRECTIONS = ("bartlett", "lawley", None)
 OVERALL_TESTS = ("wilks", "pillai", "hotelling", "roy")
 Columns = dict[str, Array]
 

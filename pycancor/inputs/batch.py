@@ -14,7 +14,7 @@ from pycancor.core.linalg import Array
 from pycancor.core.moments import Moments
 from pycancor.core.passes import summarise
 from pycancor.core.rows import LARGEST, BadCell, Rows
-from pycancor.errors import CanCorrError, plural, quote
+from pycancor.errors import CanCorrError, Message, Remedy, plural, quote
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.tables import Table, as_table, check_indexes
 
@@ -120,13 +120,15 @@ def bad_cell(role: str, name: Any, row: str, value: float) -> CanCorrError:
     """The error for a missing, infinite or overlarge value."""
     if np.isnan(value):
         fault = "a missing value (NaN)"
-        remedy = 'Fill it in, or pass missing="drop" to leave out incomplete rows.'
+        remedy = Message(
+            "Fill it in, or pass ", Remedy.DROP_MISSING, " to leave out incomplete rows."
+        )
     elif np.isinf(value):
         fault = "an infinite value"
-        remedy = 'Correct it, or set it to NaN and pass missing="drop".'
+        remedy = Message("Correct it, or set it to NaN and pass ", Remedy.DROP_MISSING, ".")
     else:
-        fault, remedy = f"a value beyond {LARGEST:g}", "Divide the column by a constant."
-    return CanCorrError(f"`{role}` column {quote(name)} has {fault} in {row}. {remedy}")
+        fault, remedy = f"a value beyond {LARGEST:g}", Message("Divide the column by a constant.")
+    return CanCorrError(Message(f"`{role}` column {quote(name)} has {fault} in {row}. ", remedy))
 
 
 def _largest_weight(table: Table) -> float:

@@ -6,17 +6,25 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import sqrt
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from pycancor.aliases import Missing
 from pycancor.core import memory
 from pycancor.core.basis import Adjusted, adjust
 from pycancor.core.linalg import Array
 from pycancor.core.moments import Moments
 from pycancor.core.rows import Rows
-from pycancor.errors import CanCorrError, check_flag, check_fraction, check_option, plural
+from pycancor.errors import (
+    CanCorrError,
+    Unavailable,
+    check_flag,
+    check_fraction,
+    check_option,
+    plural,
+)
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
 from pycancor.inputs.schema import Encoder, Schema, by_role
 
@@ -37,7 +45,7 @@ class Options:
         cls, missing: Any, center: Any, tol: Any, weighting: tuple[str, ...] = ()
     ) -> Options:
         """Options from a constructor's arguments."""
-        check_option("missing", missing, ("raise", "drop"))
+        check_option("missing", missing, get_args(Missing))
         center, tol = check_flag("center", center), check_fraction("tol", tol)
         return cls(missing == "drop", center, tol, weighting)
 
@@ -132,7 +140,7 @@ class Source:
 
     def batch(self, purpose: str) -> Batch:
         """The rows in memory, for a `purpose` that needs them."""
-        raise CanCorrError(f"{purpose} needs the rows in memory, and {self.without_rows}")
+        raise Unavailable(f"{purpose} needs the rows in memory, and {self.without_rows}")
 
     def map(self, function: RowMap, columns: pd.Index, purpose: str) -> Any:
         """Apply `function` to the complete rows, whose columns are in the schema's order."""

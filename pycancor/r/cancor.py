@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from pycancor import labels
+from pycancor.aliases import Centring, TableLike
 from pycancor.core import polish
 from pycancor.core.basis import Span, span
 from pycancor.core.decomposition import principal_angles
@@ -52,14 +53,16 @@ class CancorResult:
         What was subtracted from each column.
     """
 
-    cor: Any
-    xcoef: Any
-    ycoef: Any
-    xcenter: Any
-    ycenter: Any
+    cor: Array | pd.Series
+    xcoef: Array | pd.DataFrame
+    ycoef: Array | pd.DataFrame
+    xcenter: Array | pd.Series
+    ycenter: Array | pd.Series
 
 
-def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorResult:
+def cancor(
+    x: TableLike, y: TableLike, xcenter: Centring = True, ycenter: Centring = True
+) -> CancorResult:
     """Canonical correlations with the arguments, shapes, scale and signs of R's ``cancor``.
 
     Parameters
@@ -70,6 +73,10 @@ def cancor(x: Any, y: Any, xcenter: Any = True, ycenter: Any = True) -> CancorRe
         True subtracts the means and False nothing. Numbers are subtracted from the columns, and
         recycled if there are too few.
     """
+    return _cancor(x, y, xcenter, ycenter)
+
+
+def _cancor(x: Any, y: Any, xcenter: Any, ycenter: Any) -> CancorResult:
     batch = None if _plain(x, y) else Batch.of({"x": x, "y": y}, drop=False)
     tables: tuple[Table | None, ...] = batch.tables if batch else (None, None)
     widths = [len(table.names) for table in batch.tables] if batch else [x.shape[1], y.shape[1]]

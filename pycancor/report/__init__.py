@@ -1,1 +1,1 @@
-"""Reports and plots. Nothing here is imported until one is asked for."""
+"""Takes plain data to text, files and plots. It knows no results class."""

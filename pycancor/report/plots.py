@@ -1,9 +1,10 @@
-"""The six plots. Each draws on the axes it is given; `pair` and `side` count from 0."""
+"""Draw each kind of chart on the axes that it is given."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,9 @@ from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
 from pycancor.core.linalg import Array
-from pycancor.methods import CLASSICAL
+from pycancor.report import charts
 from pycancor.report.document import largest, printable
 from pycancor.report.placement import place_labels
-
-if TYPE_CHECKING:
-    from pycancor.results.base import CanCorrResults
 
 # Okabe and Ito's blue and vermilion, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00")
@@ -26,6 +24,12 @@ _HATCHES = ("", "////")
 _QUALITY = 0.7
 _MOST_BARS = 30
 _MOST_POINTS = 10_000
+
+
+@singledispatch
+def draw(chart: charts.Chart, ax: Any) -> None:
+    """Draw a chart of any kind."""
+    raise NotImplementedError(type(chart))
 
 
 def _short(names: Iterable[Any]) -> list[str]:
@@ -57,19 +61,16 @@ def _pair_axis(ax: Any, count: int) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _variate(res: CanCorrResults, side: int, pair: int) -> str:
-    return f"{'XY'[side]} variate {pair + 1} (r = {res.cancorr.iloc[pair]:.3f})"
-
-
 def _stacked(tables: Sequence[pd.DataFrame]) -> tuple[Array, Array, Array]:
-    """The values, names and sides of X's variables and then Y's."""
+    """The values, names and sets of X's variables and then Y's."""
     names = np.array([name for table in tables for name in _short(table.index)], dtype=object)
     return np.vstack(tables), names, np.repeat([0, 1], [len(table) for table in tables])
 
 
-def scree(ax: Any, res: CanCorrResults) -> None:
+@draw.register
+def _scree(chart: charts.Scree, ax: Any) -> None:
     """The correlations by pair."""
-    cor = res.cancorr.to_numpy()
+    cor = chart.cor
     at = np.arange(1, len(cor) + 1)
     ax.plot(at, cor, marker="o", markersize=6 if len(cor) <= 30 else 2, color=COLOURS[0])
     for k, r in zip(at, cor, strict=True) if len(cor) <= 10 else ():
@@ -94,15 +95,13 @@ def _cloud(ax: Any, points: Array, colour: str) -> None:
         )
 
 
-def scores(ax: Any, res: CanCorrResults, pair: int) -> None:
+@draw.register
+def _scores(chart: charts.Scores, ax: Any) -> None:
     """One pair's Y variate against its X variate."""
-    points = np.column_stack([each.scores.iloc[:, pair] for each in (res.x, res.y)])
+    points, pair, cor = chart.points, chart.pair, chart.cor
     _cloud(ax, points, COLOURS[0])
-    cor = res.cancorr.iloc[pair]
-    # The line of least squares, on whatever scale the variates have.
-    spreads = [res._fit.spread(at, each._weights)[pair] for at, each in enumerate((res.x, res.y))]
     ends = np.array([points[:, 0].min(), points[:, 0].max()])
-    ax.plot(ends, ends * cor * spreads[1] / spreads[0], color=COLOURS[1], linewidth=1.2)
+    ax.plot(ends, ends * chart.slope, color=COLOURS[1], linewidth=1.2)
     _finish(
         ax,
         f"Scores of pair {pair + 1} (r = {cor:.3f})",
@@ -111,42 +110,32 @@ def scores(ax: Any, res: CanCorrResults, pair: int) -> None:
     )
 
 
-def individuals(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> None:
+@draw.register
+def _individuals(chart: charts.Individuals, ax: Any) -> None:
     """The rows on two variates of one set, or on both variates of the only pair."""
-    axes = [(side, pair) for pair in pairs] if len(pairs) == 2 else [(0, pairs[0]), (1, pairs[0])]
-    tables = {at: (res.x, res.y)[at].scores for at in {at for at, _ in axes}}
-    points = np.column_stack([tables[at].iloc[:, pair] for at, pair in axes])
-    _cloud(ax, points, COLOURS[side])
+    points = chart.points
+    _cloud(ax, points, COLOURS[chart.at])
     ax.margins(0.12)
     everyone = len(points) <= 60
     named = largest(np.hypot(*(points / np.abs(points).max(axis=0)).T), 60 if everyone else 12)
     title = "Individuals" if everyone else f"Individuals ({len(named)} outermost labelled)"
-    _finish(ax, title, *(_variate(res, *each) for each in axes))
-    place_labels(ax, points[named], _short(tables[side].index[named]), ["0.15"] * len(named))
+    _finish(ax, title, *chart.axes)
+    place_labels(ax, points[named], _short(chart.labels[named]), ["0.15"] * len(named))
 
 
-def circle(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> None:
+@draw.register
+def _circle(chart: charts.Circle, ax: Any) -> None:
     """Both sets' correlations with two variates of one set, or with its only one."""
-    tables = [
-        (each.loadings if at == side else each.cross_loadings).iloc[:, list(pairs)].dropna()
-        for at, each in enumerate((res.x, res.y))
-    ]
+    tables = chart.tables
     ring: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 0.8}
     quality = Line2D([], [], label=f"quality {_QUALITY}", **ring)
-    if len(pairs) == 1:
+    if len(chart.axes) == 1:
         for end in (-1, 1):
             ax.axvline(end * np.sqrt(_QUALITY), **ring)
         ax.set_xlim(-1.05, 1.05)
-        _bars(
-            ax,
-            tables,
-            None,
-            "Correlations with the variate",
-            _variate(res, side, pairs[0]),
-            [quality],
-        )
+        _bars(ax, tables, None, "Correlations with the variate", chart.axes[0], [quality])
         return
-    points, names, sides = _stacked(tables)
+    points, names, owners = _stacked(tables)
     named = largest(np.hypot(*points.T), _MOST_BARS)
     _crosshairs(ax)
     ax.add_patch(Circle((0, 0), 1, fill=False, color="0.3", linewidth=0.8))
@@ -154,27 +143,27 @@ def circle(ax: Any, res: CanCorrResults, pairs: Sequence[int], side: int) -> Non
         ax.plot(
             [0, points[at, 0]],
             [0, points[at, 1]],
-            color=COLOURS[sides[at]],
+            color=COLOURS[owners[at]],
             linewidth=0.7,
             alpha=0.6,
         )
     handles = [
         ax.scatter(
-            *points[sides == at].T, s=20 if len(points) <= 60 else 8, color=COLOURS[at],
+            *points[owners == at].T, s=20 if len(points) <= 60 else 8, color=COLOURS[at],
             marker=_MARKERS[at], label=f"{'XY'[at]} set", zorder=3,
         )
         for at in range(2)
     ]  # fmt: skip
-    if res._fit.method == CLASSICAL:  # squared correlations add up only on uncorrelated axes
+    if chart.uncorrelated:
         ax.add_patch(Circle((0, 0), np.sqrt(_QUALITY), fill=False, **ring))
         handles.append(quality)
     ax.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
     ax.set(xticks=np.linspace(-1, 1, 5), yticks=np.linspace(-1, 1, 5))
     cut = "" if len(named) == len(points) else f" ({len(named)} longest labelled)"
-    _finish(ax, f"Correlation circle{cut}", *(_variate(res, side, pair) for pair in pairs))
+    _finish(ax, f"Correlation circle{cut}", *chart.axes)
     _legend(ax, handles)
     place_labels(
-        ax, points[named], list(names[named]), [COLOURS[s] for s in sides[named]], rays=True
+        ax, points[named], list(names[named]), [COLOURS[s] for s in owners[named]], rays=True
     )
 
 
@@ -187,23 +176,23 @@ def _bars(
     extra: Sequence[Any] = (),
 ) -> None:
     """A bar for each variable of both sets, or for the largest of each set."""
-    values, names, sides = _stacked(tables)
+    values, names, owners = _stacked(tables)
     most = len(values) if len(values) <= _MOST_BARS else _MOST_BARS // 2
     shown = np.concatenate(
         [
-            np.flatnonzero(sides == at)[largest(np.abs(values[sides == at, 0]), most)]
+            np.flatnonzero(owners == at)[largest(np.abs(values[owners == at, 0]), most)]
             for at in range(2)
         ]
     )
-    rows = np.arange(len(shown)) + sides[shown] / 2
+    rows = np.arange(len(shown)) + owners[shown] / 2
     styles: list[dict[str, Any]] = [
         {"facecolor": c, "hatch": h, "edgecolor": "white"}
         for c, h in zip(COLOURS, _HATCHES, strict=True)
     ]
     for at, style in enumerate(styles):
         ax.barh(
-            rows[sides[shown] == at],
-            values[shown[sides[shown] == at], 0],
+            rows[owners[shown] == at],
+            values[shown[owners[shown] == at], 0],
             0.7,
             linewidth=0,
             **style,
@@ -220,25 +209,21 @@ def _bars(
     )
 
 
-def coef(
-    ax: Any, res: CanCorrResults, pair: int, what: str, limits: Array | None, level: float
-) -> None:
-    """One pair's coefficients, with intervals of the given `level` if there are `limits`."""
-    tables = [getattr(each, what).iloc[:, [pair]] for each in (res.x, res.y)]
-    label = "Standardised coefficient" if what == "std_coef" else "Coefficient"
-    extra = (
-        []
-        if limits is None
-        else [Line2D([], [], color="black", label=f"{100 * level:g}% interval")]
-    )
-    _bars(ax, tables, limits, f"Coefficients of pair {pair + 1}", label, extra)
+@draw.register
+def _coefficients(chart: charts.Coefficients, ax: Any) -> None:
+    """One pair's coefficients, with their intervals if there are any."""
+    label = "Standardised coefficient" if chart.standardized else "Coefficient"
+    line = Line2D([], [], color="black", label=f"{100 * chart.level:g}% interval")
+    extra = [] if chart.limits is None else [line]
+    _bars(ax, chart.tables, chart.limits, f"Coefficients of pair {chart.pair + 1}", label, extra)
 
 
-def redundancy(ax: Any, res: CanCorrResults) -> None:
+@draw.register
+def _redundancy(chart: charts.Redundancy, ax: Any) -> None:
     """Each set's variance in its own variates, and the part of it that the other set explains."""
     handles = []
-    for at, each in enumerate((res.x, res.y)):
-        table, name = each.redundancy.iloc[:_MOST_BARS], "XY"[at]
+    for at, each in enumerate(chart.tables):
+        table, name = each.iloc[:_MOST_BARS], "XY"[at]
         x = np.arange(1, len(table) + 1) + (at - 0.5) * 0.38
         style = {
             "width": 0.36,
@@ -253,6 +238,6 @@ def redundancy(ax: Any, res: CanCorrResults) -> None:
         ]
     _pair_axis(ax, len(table))
     ax.set_ylim(0, 1.05 * max(bar.get_height() for bars in handles for bar in bars))
-    cut = "" if len(table) == len(res.cancorr) else f" (first {len(table)} pairs)"
+    cut = "" if len(table) == len(each) else f" (first {len(table)} pairs)"
     _finish(ax, f"Redundancy{cut}", "Pair", "Share of standardised variance explained")
     _legend(ax, handles, columns=2)

@@ -9,7 +9,7 @@ import numpy as np
 from pycancor.core.basis import Adjusted, Span
 from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, listing, plural, quote
+from pycancor.errors import CanCorrError, Message, Remedy, listing, plural, quote
 from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Source
 from pycancor.results.fit import degrees_of_freedom
@@ -100,9 +100,13 @@ def too_few_rows(source: Source, solutions: Sequence[SetSolution]) -> list[str]:
     if source.schema.one_sided:
         forced = "correlations forced to 1 or near it"
     return [
-        f"Too few rows: `exog` has rank {p} and `endog` rank {q}, but {plural(source.nobs, 'row')} "
-        f"give only {plural(m, 'degree')} of freedom. That leaves {forced} whatever the data, and "
-        "the tests are NaN. Use more rows, fewer columns, or fit_regularized()."
+        Message(
+            f"Too few rows: `exog` has rank {p} and `endog` rank {q}, but "
+            f"{plural(source.nobs, 'row')} give only {plural(m, 'degree')} of freedom. That leaves "
+            f"{forced} whatever the data, and the tests are NaN. Use more rows, fewer columns, or ",
+            Remedy.RIDGE,
+            ".",
+        )
     ]
 
 

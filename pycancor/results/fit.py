@@ -6,20 +6,32 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from pycancor.aliases import Signs
 from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array, nonzero
 from pycancor.core.scaling import SCALINGS, multipliers
-from pycancor.errors import CanCorrError, check_integer, check_option
+from pycancor.errors import CanCorrError, Unavailable, check_integer, check_option
 from pycancor.inference.asymptotic import Roots
 from pycancor.inputs.new_data import map_new
 from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Source
-from pycancor.methods import CLASSICAL
+
+
+@dataclass(frozen=True)
+class Method:
+    """A kind of fit: its name in messages and in JSON, and the title of its report.
+
+    `uncorrelated` is whether a set's variates are, so that their shares of variance add up.
+    """
+
+    name: str
+    title: str
+    uncorrelated: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,7 +46,7 @@ class Convention:
     def checked(cls, source: Source, scaling: Any, ddof: Any, signs: Any) -> Convention:
         """A convention from the arguments of a fit."""
         check_option("scaling", scaling, SCALINGS)
-        check_option("signs", signs, ("auto", "stable", "r"))
+        check_option("signs", signs, get_args(Signs))
         ddof = check_integer("ddof", ddof, 0)
         if source.nobs is None and scaling == "r":
             raise CanCorrError(
@@ -78,7 +90,7 @@ class Fit:
     source: Source
     solution: Solution
     convention: Convention
-    method: str
+    method: Method
     notes: tuple[str, ...]
 
     @property
@@ -115,20 +127,10 @@ class Fit:
             multipliers(coef, self.convention.scaling, self.divisor) * np.ones(coef.shape[1])
         )
 
-    def classical(self, what: str) -> None:
-        """Refuse `what` unless this is a classical fit."""
-        if self.method != CLASSICAL:
-            raise CanCorrError(
-                f"{what} applies to classical CCA only: its theory does not hold for a "
-                f"{self.method} fit. Use fit(), or judge this fit by the correlation of its "
-                "scores on held-out rows."
-            )
-
     def roots(self, what: str) -> Roots:
         """The correlations with their degrees of freedom, for the inference called `what`."""
-        self.classical(what)
         if self.source.nobs is None:
-            raise CanCorrError(
+            raise Unavailable(
                 f"{what} depends on the number of observations, which a covariance matrix does "
                 "not give. Pass `nobs` to from_cov."
             )

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from pycancor import labels
+from pycancor.aliases import Rotation, TableOut
 from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.errors import check_flag, check_integer, check_option, warn
 from pycancor.results.fit import Fit
 from pycancor.results.variables import VariableSet
 
-ROTATIONS = ("varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony")
+ROTATIONS = get_args(Rotation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,6 @@ def approximation_error(sets: tuple[VariableSet, VariableSet], k: int) -> Approx
 
 def predict(fit: Fit, exog: Any, k: int | None, partial: Any) -> Any:
     """Reduced-rank regression of Y on X, through the first `k` pairs."""
-    fit.classical("`predict`")
     k = fit.pairs if k is None else check_integer("k", k, 0, fit.pairs)
     schema, (x, y) = fit.source.schema, fit.solution.sets
     slopes = fit.solution.cor[:k, None] * y.correlate(y.variates[:, :k]).T * y.adjusted.sd
@@ -77,7 +77,7 @@ class Compromise:
         return labels.by_pair(1 + self._fit.solution.cor, "eigenvalue")
 
     @property
-    def scores(self) -> Any:
+    def scores(self) -> TableOut:
         """The components (U + V) / √2 of unit-variance variates, for each row."""
         fit = self._fit
         u, v = (fit.linear(at, s.weights[:, : fit.pairs]) for at, s in enumerate(fit.solution.sets))

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from pycancor import labels
+from pycancor.aliases import Quantity
 from pycancor.core import memory
 from pycancor.core.linalg import Array, nonzero
-from pycancor.errors import CanCorrError, check_fraction, check_integer, check_option, warn
+from pycancor.errors import (
+    CanCorrError,
+    Message,
+    Remedy,
+    check_fraction,
+    check_integer,
+    check_option,
+    warn,
+)
 from pycancor.inference import bootstrap as resampler
 from pycancor.inference import draws, permutation
 from pycancor.inputs.factors import codes
@@ -21,7 +30,7 @@ from pycancor.progress import bar
 from pycancor.results.fit import Fit
 
 _TABLES = ("coef", "std_coef", "loadings")
-QUANTITIES = ("cancorr", *(f"{letter}.{table}" for letter in "xy" for table in _TABLES))
+QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,6 @@ class _Sample:
 
 
 def _sample(fit: Fit, purpose: str) -> _Sample:
-    fit.classical(purpose)
     batch, schema = fit.source.batch(purpose), fit.source.schema
     if not fit.roots(purpose).testable:
         raise CanCorrError(
@@ -95,8 +103,13 @@ def permutation_test(
     sample = _sample(fit, purpose)
     if np.ptp(sample.loads[:, 0]) > 0:
         raise CanCorrError(
-            f"{purpose} needs exchangeable rows, and rows with unequal `weights` are not. Use "
-            "bootstrap(), which honours weights, or `freq_weights` if they are counts."
+            Message(
+                f"{purpose} needs exchangeable rows, and rows with unequal `weights` are not. Use ",
+                Remedy.BOOTSTRAP,
+                ", which honours weights, or ",
+                Remedy.FREQUENCIES,
+                " if they are counts.",
+            )
         )
     cells = 6 * fit.source.moments.count * sample.data.shape[1]
     memory.reserve(cells, f"{purpose}, with a row for each frequency,", "Use wilks_test().")
@@ -147,7 +160,7 @@ class BootstrapResults:
     def _names(self, what: str) -> Any:
         return self._fit.source.schema.sets["xy".index(what[0])].names
 
-    def se(self, what: str = "cancorr") -> Any:
+    def se(self, what: Quantity = "cancorr") -> pd.Series | pd.DataFrame:
         """Standard errors, in the shape of the quantity itself."""
         check_option("what", what, QUANTITIES)
         sample = self._samples[what]
@@ -157,7 +170,7 @@ class BootstrapResults:
             return labels.by_pair(spread, "se")
         return labels.by_variable(spread, self._names(what))
 
-    def conf_int(self, what: str = "cancorr", alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, what: Quantity = "cancorr", alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level 1 - `alpha`, in the columns lower and upper.
 
         Correlations get bias-corrected normal intervals on Fisher's z, which do not hold where

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from abc import ABC
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from pycancor import labels
+from pycancor.aliases import Covariates, TableLike, TableOut
 from pycancor.core.decomposition import SetSolution
 from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.core.signs import stabilise_unpaired
@@ -21,14 +23,12 @@ from pycancor.inputs.schema import Argument
 from pycancor.inputs.tables import column_names
 from pycancor.results.diagnostics import dependent_columns
 from pycancor.results.fit import Fit
+from pycancor.results.lacking import Lacking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VariableSet:
-    """The results for one set. Tables have a row for each variable and a column for each pair.
-
-    In a partial fit, everything describes the variables after their covariates are taken out.
-    """
+class SetResults(ABC):
+    """What any fit says of one set."""
 
     _fit: Fit
     _at: int
@@ -47,13 +47,6 @@ class VariableSet:
     @property
     def _weights(self) -> Array:
         return self._solved.weights[:, : self._fit.pairs]
-
-    @cached_property
-    def _completed(self) -> SetSolution:
-        self._fit.classical("The completed basis")
-        if self._fit.convention.signs == "r":
-            return self._solved
-        return stabilise_unpaired(self._solved, self._fit.pairs)
 
     @property
     def _arguments(self) -> list[Argument]:
@@ -103,24 +96,6 @@ class VariableSet:
         return self._table(self._weights + 0.0)
 
     @property
-    def full_coef(self) -> pd.DataFrame:
-        """`coef` completed to `rank` uncorrelated variates."""
-        return self._table(self._fit.coef(self._at, self._completed.weights))
-
-    @property
-    def coef_se(self) -> pd.DataFrame:
-        """Stata's standard errors of `coef`. They are too small: prefer `bootstrap`.
-
-        They treat the other set's variate as known, which it is not.
-        """
-        roots = self._fit.roots("`coef_se`")
-        # The completed weights W satisfy W W' = the inverse of the correlation matrix.
-        precision_root = norms(self._solved.weights.T) / nonzero(self._fit.sd(self._at))
-        precision_root[precision_root == 0] = np.nan
-        spread = self._fit.spread(self._at, self._weights)
-        return self._table(asymptotic.coef_se(roots, self.rank, precision_root) * spread)
-
-    @property
     def loadings(self) -> pd.DataFrame:
         """Correlations of the variables with their own set's variates."""
         return self._table(self._correlate(self._solved.variates[:, : self._fit.pairs]))
@@ -144,11 +119,11 @@ class VariableSet:
         return fit.project(self._arguments, matrix, labels.pairs(fit.pairs), purpose, new)
 
     @property
-    def scores(self) -> Any:
+    def scores(self) -> TableOut:
         """The variates of each complete row. Lazy if the data are Dask collections."""
         return self._scores("`scores`", None)
 
-    def transform(self, new: Any, partial: Any = None) -> Any:
+    def transform(self, new: TableLike, partial: Covariates | None = None) -> TableOut:
         """Scores of new rows.
 
         Parameters
@@ -166,7 +141,40 @@ class VariableSet:
         """
         return self._scores("`transform`", (new, partial))
 
-    def inverse_transform(self, scores: Any) -> Any:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VariableSet(SetResults):
+    """One set of a classical fit, whose variates can be completed to a basis.
+
+    Tables have a row for each variable and a column for each pair. In a partial fit, everything
+    describes the variables after their covariates are taken out.
+    """
+
+    @cached_property
+    def _completed(self) -> SetSolution:
+        if self._fit.convention.signs == "r":
+            return self._solved
+        return stabilise_unpaired(self._solved, self._fit.pairs)
+
+    @property
+    def full_coef(self) -> pd.DataFrame:
+        """`coef` completed to `rank` uncorrelated variates."""
+        return self._table(self._fit.coef(self._at, self._completed.weights))
+
+    @property
+    def coef_se(self) -> pd.DataFrame:
+        """Stata's standard errors of `coef`. They are too small: prefer `bootstrap`.
+
+        They treat the other set's variate as known, which it is not.
+        """
+        roots = self._fit.roots("`coef_se`")
+        # The completed weights W satisfy W W' = the inverse of the correlation matrix.
+        precision_root = norms(self._solved.weights.T) / nonzero(self._fit.sd(self._at))
+        precision_root[precision_root == 0] = np.nan
+        spread = self._fit.spread(self._at, self._weights)
+        return self._table(asymptotic.coef_se(roots, self.rank, precision_root) * spread)
+
+    def inverse_transform(self, scores: TableLike) -> TableOut:
         """Restore the variables from their first k variates.
 
         Parameters
@@ -186,7 +194,8 @@ class VariableSet:
         if given is not None and any(name in known for name in given):
             chosen = known.get_indexer(given)
         else:
-            chosen = np.arange(np.shape(scores)[1] if np.ndim(scores) == 2 else 1)
+            shape = np.shape(cast(Any, scores))
+            chosen = np.arange(shape[1] if len(shape) == 2 else 1)
         if not len(chosen) or chosen.min() < 0 or chosen.max() >= self.rank:
             raise CanCorrError(
                 f"`{self._argument.role}` has the variates {listing(known)}, and `scores` has "
@@ -213,7 +222,7 @@ class VariableSet:
         names = labels.index([name for each in sets for name in each.names])
         return pd.Series(np.sum(cosines**2, axis=1), names, name="quality")
 
-    def row_quality(self, k: int = 2) -> Any:
+    def row_quality(self, k: int = 2) -> TableOut:
         """Share of each row's squared Mahalanobis length that the first `k` variates hold."""
         k = self._plane(k)
 
@@ -226,3 +235,8 @@ class VariableSet:
         column = labels.index(["quality"])
         table = self._fit.project(self._arguments, matrix, column, "`row_quality`", finish=share)
         return table[:, 0] if column_names(table) is None else table["quality"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConstrainedSet(SetResults, Lacking, like=VariableSet):
+    """One set of a fit whose coefficients are penalised or constrained."""

@@ -13,7 +13,10 @@ import pytest
 
 import pycancor
 from pycancor import CanCorr, datasets
-from pycancor.cli import export, main
+from pycancor.cli import main
+from pycancor.cli.run import IN_FLAGS
+from pycancor.errors import Remedy
+from pycancor.report import formats
 from tests.support import close, frame, pdflatex
 
 DATA = frame().reset_index(drop=True)
@@ -206,7 +209,7 @@ def test_a_late_failure_leaves_no_file(stage, monkeypatch):
     if stage == "writing":
         monkeypatch.setattr(Path, "write_bytes", full_disk)
     else:
-        monkeypatch.setitem(export.FORMATS, ".json", lambda _: 1 / 0)
+        monkeypatch.setitem(formats.FORMATS, ".json", lambda _: 1 / 0)
     assert main([*MODEL, "--output", "r.txt", "--output", "r.json"]) == 1
     assert sorted(path.name for path in Path().iterdir()) == ["data.csv", "hostile.csv", "r.txt"]
     assert Path("r.txt").read_text() == "old"
@@ -228,3 +231,16 @@ def test_a_late_failure_leaves_no_file(stage, monkeypatch):
 def test_bad_usage_exits_with_2(arguments):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
+
+
+def test_remedies_become_flags_and_names_that_look_like_them_do_not(capsys):
+    assert set(IN_FLAGS) == set(Remedy)
+    gappy = DATA.assign(a=DATA.a.mask(DATA.index == 4)).rename(columns={"a": "bootstrap()"})
+    gappy.to_csv("data.csv", index=False)
+    assert main(["data.csv", "--x", "bootstrap()", "--y", "u", "--missing", "raise"]) == 1
+    err = capsys.readouterr().err
+    assert "column 'bootstrap()' has a missing value" in err
+    assert "pass --missing drop to" in err
+    DATA[:4].to_csv("data.csv", index=False)
+    assert main(MODEL) == 0
+    assert "fewer columns, or --ridge cv." in capsys.readouterr().err

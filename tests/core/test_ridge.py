@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cosine
+from scipy.stats import sem
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from tests.support import close, frame, residuals, sample
@@ -76,7 +78,23 @@ def test_cross_validation_learns_everything_inside_each_fold(partial, standardiz
             _, a, b = dense(rx[~test], ry[~test], (point.alpha_x, point.alpha_y), standardize)
             scores.append(np.corrcoef(rx[test] @ a, ry[test] @ b)[0, 1])
         close(point.score, np.mean(scores), 1e-8)
+        close(point.se, sem(scores), 1e-8)
     assert res.alpha == tuple(res.cv_scores.sort_values("score").iloc[-1, :2])
+
+
+def test_without_centring_held_out_rows_are_not_centred():
+    x, y = (each[:, :1] + 5 for each in sample(2, 40))
+    res = CanCorr(y, x, center=False).fit_regularized("cv", alphas=[1], cv=4, rng=7)
+    order = np.random.default_rng(7).permutation(40)
+    cosines = [1 - cosine(x[order[k::4], 0], y[order[k::4], 0]) for k in range(4)]
+    close(res.cv_scores["score"], np.mean(cosines))
+
+
+def test_a_repeated_column_adds_no_pair():
+    x, y = sample(0, 60, 2, 4)
+    res = CanCorr(y, np.hstack([x, x])).fit_regularized(1)
+    assert (len(res.cancorr), res.x.rank) == (2, 2)
+    close(res.cancorr, CanCorr(y, x).fit_regularized((0.5, 1)).cancorr)
 
 
 def test_singular_grid_points_are_skipped_with_a_reason():

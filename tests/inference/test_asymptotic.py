@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from pycancor import CanCorr, CanCorrError
-from tests.support import close, sample
+from tests.support import close, residuals, sample
 
 
 def test_bartlett_corrections():
@@ -44,3 +44,15 @@ def test_tiny_p_values_keep_their_digits():
 def test_tied_roots_have_no_adjusted_value():
     cov = np.kron([[1, 0.6], [0.6, 1]], np.eye(2))
     assert CanCorr.from_cov(cov, [2, 3], [0, 1], nobs=50).fit().adjusted_cancorr.isna().all()
+
+
+def test_covariates_count_like_lost_rows():
+    # Taking out z covariates leaves the distribution of n - z rows with the same covariances.
+    x, y = sample(0, 30)
+    z = np.random.default_rng(1).standard_normal((30, 8))
+    cov = np.cov(residuals(np.hstack([x, y]), z).T)
+    fewer = CanCorr.from_cov(cov, [3, 4, 5, 6], [0, 1, 2], nobs=22).fit()
+    res = CanCorr(y, x, partial=z).fit()
+    close(res.cancorr_se, fewer.cancorr_se)
+    close(res.adjusted_cancorr, fewer.adjusted_cancorr)
+    close(res.x.coef / res.x.coef_se, fewer.x.coef / fewer.x.coef_se)

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import pearsonr
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from tests.support import close, frame, sample
@@ -48,10 +48,29 @@ def test_against_refitting_each_replicate(options, scaling):
         np.quantile(kept["x.coef"], [0.1, 0.9], axis=0).reshape(2, -1).T,
         1e-8,
     )
-    z = np.arctanh(kept["cancorr"])
-    bias = z.mean(axis=0) - np.arctanh(res.cancorr)
-    upper = np.arctanh(res.cancorr) - bias + norm.ppf(0.975) * np.hypot(z.std(axis=0, ddof=1), bias)
-    close(boot.conf_int()["upper"], np.tanh(upper), 1e-8)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.3])
+def test_a_single_correlation_gets_fishers_interval(alpha):
+    x, y = (each[:, 0] for each in sample(0, 3000, 1, 1))
+    expected = np.array(pearsonr(x, y).confidence_interval(1 - alpha))
+    limits = CanCorr(y, x).fit().bootstrap(4000, rng=0).conf_int(alpha=alpha).to_numpy()[0]
+    assert np.abs(limits - expected).max() < 0.04 * np.ptp(expected)
+
+
+def test_intervals_undo_the_bias_of_many_variables():
+    rng, fits = np.random.default_rng(0), []
+    for _ in range(30):
+        x, y, *_ = calibration.Cell(300, 12, 12, (0.6,)).draw(rng)
+        fits.append(CanCorr(y, x).fit())
+    middles = [np.tanh(np.arctanh(f.bootstrap(100, rng).conf_int().iloc[0]).mean()) for f in fits]
+    assert np.mean([f.cancorr.iloc[0] for f in fits]) > 0.635
+    assert abs(np.mean(middles) - 0.6) < 0.02
+
+
+def test_no_limit_is_negative():
+    noise = np.random.default_rng(0).standard_normal((2, 50, 3))
+    assert CanCorr(*noise).fit().bootstrap(200, rng=0).conf_int()["lower"].min() == 0
 
 
 def test_rank_deficient_replicates_are_counted():

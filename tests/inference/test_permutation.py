@@ -91,3 +91,13 @@ def test_bad_options(options, message):
 def test_unequal_weights_are_refused():
     with pytest.raises(CanCorrError, match="exchangeable"):
         CanCorr.from_formula("u ~ a", frame(), weights="w").fit().permutation_test()
+
+
+def test_a_later_pair_is_never_more_significant_than_an_earlier_one():
+    # Three equal correlations: the last alone would be judged on the fewest degrees of freedom.
+    noise = np.random.default_rng(0).standard_normal((40, 6))
+    q = np.linalg.qr(noise - noise.mean(axis=0))[0]
+    res = CanCorr(0.3 * q[:, :3] + np.sqrt(0.91) * q[:, 3:], q[:, :3]).fit()
+    alone = res.wilks_test()["pvalue"]
+    assert alone.iloc[2] < alone.iloc[0] / 3
+    assert res.permutation_test(999, rng=0)["pvalue"].nunique() == 1

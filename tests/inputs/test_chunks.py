@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pycancor import CanCorr, CanCorrError
-from tests.support import close, frame, same_fit, sample
+from tests.support import close, frame, same_fit, sample, textbook_cancorr
 
 X, Y = [*"abc"], [*"uv"]
 
@@ -87,3 +87,13 @@ def test_a_faulty_chunk_is_given_by_position(third, message):
 def test_nothing_to_read(chunks):
     with pytest.raises(CanCorrError, match="No rows|must yield"):
         CanCorr.from_chunks(chunks)
+
+
+def test_large_chunks_keep_their_weights_in_proportion():
+    x, y = sample(0, 12_000)
+    y[6000:] = y[6000:, ::-1]
+    weights = np.random.default_rng(0).uniform(1, 2, 12_000) * np.repeat([1, 30], 6000)
+    halves = [slice(0, 6000), slice(6000, None)]
+    chunks = [{"endog": y[h], "exog": x[h], "weights": weights[h]} for h in halves]
+    res = CanCorr.from_chunks(chunks).fit("r")
+    close(res.cancorr, textbook_cancorr(x, y, weights))

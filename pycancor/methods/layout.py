@@ -2,105 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pycancor import labels
+from pycancor.aliases import TableLike
 from pycancor.core import memory
 from pycancor.core.layout import Space, eigenvalues
-from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, check_flag, plural, quote, suggestion, warn
+from pycancor.errors import CanCorrError, check_flag, quote, suggestion, warn
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.factors import codes
 from pycancor.inputs.tables import as_frame, check_indexes, check_unique, column_names, row_index
-
-if TYPE_CHECKING:
-    from pycancor.report.summary import Summary
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LayoutResults:
-    """What `layout_cancorr` returns.
-
-    Attributes
-    ----------
-    nobs
-        The number of rows.
-    """
-
-    nobs: int
-    _values: Array
-    _facts: tuple[tuple[str, str], ...]
-
-    def __repr__(self) -> str:
-        return (
-            f"<LayoutResults: nobs={self.nobs}, n_unit={self.n_unit}, n_partial={self.n_partial}>"
-        )
-
-    @property
-    def _squares(self) -> Array:
-        return self._values[(self._values.imag == 0) & (self._values.real > 0)].real
-
-    @property
-    def _notes(self) -> list[str]:
-        odd = len(self._values) - len(self._squares)
-        note = (
-            f"The product of the projectors has {plural(odd, 'complex or negative eigenvalue')}, "
-            "because they do not commute. Those are no squared correlations: they are in "
-            "`eigenvalues` and not in `cancorr`. To avoid them, compare the factors two at a time."
-        )
-        return [note] if odd else []
-
-    @property
-    def eigenvalues(self) -> pd.Series:
-        """All non-zero eigenvalues of the product of projectors, complex ones too."""
-        index = pd.RangeIndex(1, len(self._values) + 1)
-        return pd.Series(self._values.copy(), index, name="eigenvalue")
-
-    @property
-    def cancorr(self) -> pd.Series:
-        """The square roots of the positive eigenvalues, largest first."""
-        return labels.by_pair(np.sqrt(self._squares), "cancorr")
-
-    @property
-    def angles(self) -> pd.Series:
-        """The principal angles, in radians."""
-        return labels.by_pair(np.arccos(np.sqrt(self._squares)), "angle")
-
-    @property
-    def efficiency(self) -> pd.Series:
-        """The efficiency factors, 1 - ρ², of the correlations below 1."""
-        return labels.by_pair(1 - self._squares, "efficiency").iloc[self.n_unit :]
-
-    @property
-    def n_unit(self) -> int:
-        """The number of correlations equal to 1."""
-        return int(np.count_nonzero(self._squares == 1))
-
-    @property
-    def n_partial(self) -> int:
-        """The number of correlations strictly between 0 and 1."""
-        return len(self._squares) - self.n_unit
-
-    def summary(self) -> Summary:
-        """The report, as text (``print``), HTML (`as_html`) or LaTeX (`as_latex`)."""
-        from pycancor.report.document import Report, Section
-        from pycancor.report.summary import Summary
-
-        columns = {"Correlation": self.cancorr, "Squared": self.cancorr**2}
-        columns |= {"Angle (rad)": self.angles, "Efficiency": self.efficiency}
-        sections = [Section("Canonical correlations", pd.DataFrame(columns, self.cancorr.index))]
-        if self._notes:
-            parts = {"Real part": self._values.real, "Imaginary part": self._values.imag}
-            table = pd.DataFrame(parts, self.eigenvalues.index)
-            sections.append(Section("All non-zero eigenvalues", table, "general"))
-        counts = f"{self.n_unit} equal to 1, {self.n_partial} between 0 and 1"
-        facts = [*self._facts, ("Observations", f"{self.nobs:,}"), ("Correlations", counts)]
-        return Summary(Report("Canonical correlations of a layout", facts, sections, self._notes))
+from pycancor.results.layout import LayoutResults
 
 
 def _space(name: str, values: Any) -> Space:
@@ -134,7 +48,12 @@ def _named_factors(factors: Any, adjust: Any) -> tuple[dict[str, Any], dict[str,
     return {str(name): column for name, column in frame.items()}, other
 
 
-def layout_cancorr(factors: Any, *, adjust: Any = None, adjust_last: bool = False) -> LayoutResults:
+def layout_cancorr(
+    factors: TableLike | Sequence[TableLike],
+    *,
+    adjust: Hashable | TableLike = None,
+    adjust_last: bool = False,
+) -> LayoutResults:
     """Canonical correlations of a k-way design.
 
     Their squares are the non-zero eigenvalues of H1 H2 ... Hk, where Hi projects onto factor i's

@@ -1,0 +1,40 @@
+"""Names for the types of public arguments. The options that a check allows come from these."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+TableLike: TypeAlias = ArrayLike | pd.DataFrame | Mapping[Any, ArrayLike]
+"""A row for each observation: an array, a list, a dict of columns, or any kind of frame."""
+ColumnLike: TypeAlias = ArrayLike | pd.Series
+"""A number or a label for each row."""
+TableOut: TypeAlias = Any
+"""A pandas object, or a lazy Dask collection if the rows came as one."""
+Covariates: TypeAlias = TableLike | Mapping[Literal["x", "y"], TableLike | None]
+Names: TypeAlias = Hashable | Iterable[Hashable]
+"""One column's label or position, or several."""
+CovariateNames: TypeAlias = Names | Mapping[Literal["x", "y"], Names]
+Chunk: TypeAlias = TableLike | tuple[TableLike, TableLike] | Mapping[str, TableLike]
+Subset: TypeAlias = str | slice | Iterable[Hashable]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+FilePath: TypeAlias = str | PathLike[str]
+Penalty: TypeAlias = float | Sequence[float] | Literal["cv"]
+PenaltyGrid: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
+Centring: TypeAlias = bool | ArrayLike
+
+Missing: TypeAlias = Literal["raise", "drop"]
+Scaling: TypeAlias = Literal["variance", "r", "unit", "max"]
+Signs: TypeAlias = Literal["auto", "stable", "r"]
+Correction: TypeAlias = Literal["bartlett", "lawley", None]
+Rotation: TypeAlias = Literal[
+    "varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony"
+]
+SetLetter: TypeAlias = Literal["x", "y"]
+Quantity: TypeAlias = Literal[
+    "cancorr", "x.coef", "x.std_coef", "x.loadings", "y.coef", "y.std_coef", "y.loadings"
+]
+DecimalMark: TypeAlias = Literal[".", ",", None]

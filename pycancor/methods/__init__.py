@@ -1,0 +1,1 @@
+"""From a source to results: one module for each kind of fit."""

@@ -1,0 +1,91 @@
+"""The formats that a report can be written in, by the extension of its file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from pycancor.errors import CanCorrError, listing
+from pycancor.report import page, record, workbook
+from pycancor.report.charts import Chart
+
+if TYPE_CHECKING:
+    from pycancor.report.summary import Summary
+
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[margin=22mm]{geometry}
+\usepackage{booktabs}
+\begin{document}
+"""
+
+
+class Content(Protocol):
+    """What a file is made from. Each part is computed only if the format asks for it."""
+
+    def summary(self) -> Summary: ...
+
+    def record(self) -> Mapping[str, Any]: ...
+
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+
+    def charts(self) -> Sequence[Chart]: ...
+
+
+def _text(content: Content) -> bytes:
+    return (content.summary().as_text() + "\n").encode()
+
+
+def _latex(content: Content) -> bytes:
+    return (_PREAMBLE + content.summary().as_latex() + "\n\\end{document}\n").encode()
+
+
+def _html(content: Content) -> bytes:
+    summary = content.summary()
+    return page.render(summary.title, summary.as_html(), content.charts()).encode()
+
+
+def _json(content: Content) -> bytes:
+    return record.render(content.record(), content.tables(), content.summary().extra_txt).encode()
+
+
+def _excel(content: Content) -> bytes:
+    summary = content.summary()
+    notes = [["Note", note] for note in summary.extra_txt]
+    about = [[summary.title], *summary.tables[0].to_numpy().tolist(), *notes]
+    return workbook.render(about, content.tables())
+
+
+FORMATS: dict[str, Callable[[Content], bytes]] = {
+    ".txt": _text,
+    ".html": _html,
+    ".htm": _html,
+    ".tex": _latex,
+    ".json": _json,
+    ".xlsx": _excel,
+}
+
+
+def for_path(path: Path) -> Callable[[Content], bytes]:
+    """The function that makes the bytes of this kind of file."""
+    if path.suffix.lower() not in FORMATS:
+        raise CanCorrError(
+            f"The extension of {path} names no format. End it in {listing(FORMATS, 'or', 12)}."
+        )
+    return FORMATS[path.suffix.lower()]
+
+
+def _inert(label: Any) -> Any:
+    """A label that a spreadsheet will not run as a formula when it opens a CSV file."""
+    risky = isinstance(label, str) and label.lstrip()[:1] in tuple("=+-@")
+    return "'" + label if risky else label
+
+
+def scores_csv(x: pd.DataFrame, y: pd.DataFrame) -> bytes:
+    """Both sets' scores, side by side."""
+    table = pd.concat([x.add_prefix("x_"), y.add_prefix("y_")], axis=1)
+    table.index = pd.Index([_inert(label) for label in table.index], tupleize_cols=False)
+    text = table.to_csv(index_label=_inert(x.index.name or "row"), lineterminator="\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark

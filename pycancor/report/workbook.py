@@ -1,0 +1,46 @@
+"""Tables as an Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pycancor.errors import require
+from pycancor.report.document import printable
+
+
+def _add_sheet(book: Any, name: str, rows: list[list[Any]]) -> None:
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    sheet = book.create_sheet(name)
+    for i, row in enumerate(rows, 1):
+        for j, value in enumerate(row, 1):
+            if isinstance(value, numbers.Real) and not math.isinf(value):
+                sheet.cell(i, j, None if math.isnan(value) else value)
+                continue
+            cell = sheet.cell(i, j, printable(value))
+            cell.data_type, cell.quotePrefix = "s", True  # or a name such as =A1 is a formula
+            cell.font = Font(bold=i == 1)
+    for j, cells in enumerate(sheet.columns, 1):
+        longest = max(len(c.value) if isinstance(c.value, str) else 0 for c in cells)
+        sheet.column_dimensions[get_column_letter(j)].width = min(max(longest + 2, 13), 90)
+    sheet.freeze_panes = "A2"
+
+
+def render(about: list[list[Any]], tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """A first sheet with the rows in `about`, and a sheet for each table."""
+    book = require("openpyxl", "io", "Writing Excel files").Workbook()
+    book.remove(book.active)
+    _add_sheet(book, "about", about)
+    for name, table in tables.items():
+        flat = table.reset_index(allow_duplicates=True).to_dict("split")["data"]
+        _add_sheet(book, name, [[""] * table.index.nlevels + list(table.columns), *flat])
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()

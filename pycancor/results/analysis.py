@@ -1,0 +1,123 @@
+"""A fit and all that was run on it, as the plain data that `report` renders."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor import labels
+from pycancor.r.compare import RComparison
+from pycancor.report.charts import Chart
+from pycancor.report.document import Report, Section
+from pycancor.results import charts, sections
+from pycancor.results.fit import Fit
+from pycancor.results.resampling import QUANTITIES, BootstrapResults
+from pycancor.results.sections import Account
+from pycancor.results.variables import SetResults
+
+if TYPE_CHECKING:
+    from pycancor.report.summary import Summary
+
+_SET_TABLES = ("coef", "std_coef", "loadings", "cross_loadings", "redundancy")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The content of a report. `pairs` is how many are shown, and the command adds the rest."""
+
+    fit: Fit
+    sets: Sequence[SetResults]
+    account: Account
+    pairs: int
+    permutation: pd.DataFrame | None
+    bootstrap: BootstrapResults | None
+    seed: int | None = None
+    comparison: RComparison | None = None
+    warnings: Sequence[str] = ()
+
+    def summary(self) -> Summary:
+        """The report, ready to print."""
+        from pycancor.report.summary import Summary
+
+        fit, sets, pairs, boot = self.fit, self.sets, self.pairs, self.bootstrap
+        rows = [sections.shown_rows(each.loadings.iloc[:, :pairs]) for each in sets]
+        shown = [
+            self.account.correlations,
+            *([sections.bootstrapped(fit, boot)] if boot else []),
+            *self.account.tests,
+            *sections.variables(sets, pairs, rows),
+            *(sections.intervals(sets, boot, pairs, rows) if boot else []),
+            sections.redundancy(fit, sets, pairs),
+        ]
+        notes = list(fit.notes)
+        if any(fit.source.schema.covariates):
+            notes.append("Loadings, redundancy and variances are of what the covariates leave.")
+        notes += [*self.account.notes, *sections.omissions(fit, sets, pairs, rows)]
+        notes += [warning for warning in self.warnings if warning not in notes]
+        if self.seed is not None:
+            notes.append(f"Random draws used the seed {self.seed}.")
+        if self.comparison is not None:
+            gaps = self.comparison.table[["difference"]]
+            shown.append(Section("Comparison with R", gaps, "%.1e", self.comparison.verdict))
+            notes += self.comparison.notes
+        facts = [*sections.facts(fit, sets), *self.account.facts]
+        return Summary(Report(fit.method.title, facts, shown, notes))
+
+    def _lettered(self) -> list[tuple[str, SetResults]]:
+        return list(zip("xy", self.sets, strict=True))
+
+    def record(self) -> dict[str, Any]:
+        """The settings and the main results, as plain values."""
+        fit = self.fit
+        return {
+            "method": fit.method.name,
+            "formula": fit.source.options.formula,
+            "nobs": fit.source.nobs,
+            "rows_dropped": fit.source.moments.dropped,
+            "scaling": fit.convention.scaling,
+            "signs": fit.convention.signs,
+            "alpha": None,
+            "seed": self.seed,
+            "cancorr": fit.solution.cor.tolist(),
+            **{
+                letter: {"names": each.names, "rank": each.rank, "dropped": each.dropped}
+                for letter, each in self._lettered()
+            },
+            **self.account.record,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table in full, under the name that the library gives it."""
+        cor, sin = self.fit.solution.cor, self.fit.solution.sin
+        columns = [labels.by_pair(cor, "cancorr"), labels.by_pair(np.arctan2(sin, cor), "angle")]
+        tables = {"correlations": pd.concat([*columns, *self.account.by_pair], axis=1)}
+        tables |= self.account.tables
+        for name in _SET_TABLES:
+            tables |= {f"{letter}.{name}": getattr(each, name) for letter, each in self._lettered()}
+        tables |= {f"{letter}.mean": each.mean.to_frame() for letter, each in self._lettered()}
+        if self.permutation is not None:
+            tables["permutation_test"] = self.permutation
+        if self.bootstrap is not None:
+            for what in QUANTITIES:
+                se = self.bootstrap.se(what).to_numpy().ravel()
+                tables[f"bootstrap.{what}"] = self.bootstrap.conf_int(what).assign(se=se)
+        if self.comparison is not None:
+            tables["compare_with_r"] = self.comparison.table
+        return tables
+
+    def charts(self) -> list[Chart]:
+        """The plots of a page. Those of the rows are left out if the rows are not in memory."""
+        fit, sets, plane = self.fit, self.sets, [0, 1][: self.fit.pairs]
+        has_rows = fit.source.rows is not None
+        return [
+            charts.scree(fit),
+            *([charts.scores(fit, sets, 0)] if has_rows else []),
+            charts.circle(fit, sets, plane, 0),
+            *([charts.individuals(fit, sets, plane, 0)] if has_rows else []),
+            charts.coef(fit, sets, 0, True, self.bootstrap, 0.05),
+            charts.redundancy(sets),
+        ]

@@ -1,0 +1,185 @@
+"""The results of a classical fit, which add tests, resampling and geometry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import get_args
+
+import pandas as pd
+
+from pycancor import labels
+from pycancor.aliases import ColumnLike, Correction, Covariates, Rotation, Seed, TableLike, TableOut
+from pycancor.errors import check_option
+from pycancor.inference import asymptotic
+from pycancor.r.compare import RComparison, compare
+from pycancor.report.document import Section
+from pycancor.results import classical_report, geometry, resampling
+from pycancor.results.base import Results
+from pycancor.results.claims import claim
+from pycancor.results.sections import Account
+from pycancor.results.variables import VariableSet
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CanCorrResults(Results[VariableSet]):
+    """What `CanCorr.fit` returns. The results of the other fits count as instances too.
+
+    Results cannot be changed, and each table is a new pandas object. Pairs are labelled CC1,
+    CC2, ... Pickles are for passing results between processes of one version of pycancor.
+    """
+
+    def _set(self, at: int) -> VariableSet:
+        return VariableSet(self._fit, at)
+
+    def _account(self, pairs: int) -> Account:
+        if self.nobs is None:
+            return classical_report.without_tests(self._fit)
+        tests = {"wilks_test": self.wilks_test(), "bartlett_test": self.bartlett_test()}
+        tests["mv_test"] = self.mv_test()
+        return classical_report.with_tests(self._fit, self.adjusted_cancorr, self.cancorr_se, tests)
+
+    def _permutation(self, table: pd.DataFrame) -> Section:
+        return classical_report.permutation(self._fit, table)
+
+    @property
+    def adjusted_cancorr(self) -> pd.Series:
+        """The correlations less Lawley's estimate of their bias; NaN where it breaks down."""
+        roots = self._fit.roots("`adjusted_cancorr`")
+        return labels.by_pair(asymptotic.adjusted_cancorr(roots), "adjusted_cancorr")
+
+    @property
+    def cancorr_se(self) -> pd.Series:
+        """Large-sample standard errors of the correlations."""
+        return labels.by_pair(asymptotic.cancorr_se(self._fit.roots("`cancorr_se`")), "cancorr_se")
+
+    def wilks_test(self) -> pd.DataFrame:
+        """Test, for each pair, that its correlation and all later ones are zero, by Rao's F.
+
+        Returns
+        -------
+        DataFrame with the columns wilks, F, df_num, df_denom and pvalue.
+        """
+        return labels.pair_table(asymptotic.wilks(self._fit.roots("`wilks_test`")))
+
+    def bartlett_test(self, correction: Correction = "bartlett") -> pd.DataFrame:
+        """Test, for each pair, that its correlation and all later ones are zero, by chi-square.
+
+        Parameters
+        ----------
+        correction : {"bartlett", "lawley", None}
+            What multiplies -ln Λ. "lawley" is MATLAB's, and None is the number of observations.
+
+        Returns
+        -------
+        DataFrame with the columns wilks, chi2, df and pvalue.
+        """
+        check_option("correction", correction, get_args(Correction))
+        roots = self._fit.roots("`bartlett_test`")
+        return labels.pair_table(asymptotic.bartlett(roots, correction))
+
+    def mv_test(self) -> pd.DataFrame:
+        """Four tests that all the correlations are zero, with SAS's F approximations.
+
+        Returns
+        -------
+        DataFrame with the rows wilks, pillai, hotelling and roy, and the columns value, F,
+        df_num, df_denom and pvalue. Roy's F is an upper bound, so its p-value is a lower bound.
+        """
+        columns = asymptotic.overall(self._fit.roots("`mv_test`"))
+        return pd.DataFrame(columns, labels.index(asymptotic.OVERALL_TESTS))
+
+    def permutation_test(
+        self,
+        n_resamples: int = 9999,
+        blocks: ColumnLike | None = None,
+        rng: Seed = None,
+        *,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """Test each pair and all later ones by stepwise permutation, without assuming normality.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of permutations.
+        blocks : array-like, optional
+            A label for each row. Rows then move only within their block.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same answer.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        DataFrame with the columns statistic (-ln Λ) and pvalue. The p-values are never 0 and
+        never decrease down the table.
+        """
+        return resampling.permutation_test(self._fit, n_resamples, blocks, rng, progress)
+
+    def bootstrap(
+        self, n_resamples: int = 2000, rng: Seed = None, *, progress: bool = False
+    ) -> resampling.BootstrapResults:
+        """Resample rows for standard errors and intervals.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of replicates drawn. Rank-deficient ones are counted and left out.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same answer.
+        progress : bool
+            Whether to show a progress bar.
+        """
+        return resampling.bootstrap(self._fit, n_resamples, rng, progress)
+
+    def approximation_error(self, k: int) -> geometry.ApproximationError:
+        """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""
+        return geometry.approximation_error((self.x, self.y), k)
+
+    def predict(
+        self, exog: TableLike | None = None, k: int | None = None, partial: Covariates | None = None
+    ) -> TableOut:
+        """Predict Y from X through the first pairs, which is reduced-rank regression.
+
+        Parameters
+        ----------
+        exog : table, optional
+            New rows, read as by ``x.transform``. The default is the rows that were fitted.
+        k : int, optional
+            The number of pairs. With all of them, the default, this is least squares.
+        partial : table, optional
+            The new rows' covariates, if they are not among the columns of `exog`.
+
+        Returns
+        -------
+        DataFrame in Y's units, including what its covariates explain.
+        """
+        return geometry.predict(self._fit, exog, k, partial)
+
+    def compromise(self) -> geometry.Compromise:
+        """The analysis as one PCA of both sets, with `eigenvalues` and `scores`."""
+        return geometry.Compromise(self._fit)
+
+    def rotate(
+        self, k: int, method: Rotation = "varimax", *, normalize: bool = False
+    ) -> pd.DataFrame:
+        """Rotate the loadings of both sets together, for easier reading.
+
+        Parameters
+        ----------
+        k : int
+            The number of pairs to rotate. Rotated variates are no longer canonical.
+        method : {"varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony"}
+            The orthogonal criterion.
+        normalize : bool
+            Whether to give all variables equal weight (Kaiser), as R's ``varimax`` does.
+
+        Returns
+        -------
+        DataFrame with a row for each variable, X's and then Y's.
+        """
+        return geometry.rotate(pd.concat([self.x.loadings, self.y.loadings]), k, method, normalize)
+
+    def compare_with_r(self) -> RComparison:
+        """Run R's ``cancor`` and ``manova`` on the same data. Needs R and the `r` extra."""
+        return compare(claim(self._fit, self.mv_test))

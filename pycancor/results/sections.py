@@ -1,0 +1,199 @@
+"""The parts from which the report of any fit is put together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor import labels
+from pycancor.core.linalg import Array
+from pycancor.core.scaling import SCALINGS
+from pycancor.errors import plural
+from pycancor.report.document import Section, largest
+from pycancor.results.fit import Fit
+from pycancor.results.resampling import QUANTITIES, BootstrapResults
+from pycancor.results.variables import SetResults
+
+CORRELATIONS = "Canonical correlations"
+_MOST_VARIABLES, _SHOWN_VARIABLES = 200, 40
+_COVARIATES = {"partial": "Partialled out", "partial['x']": "Partialled out of X"}
+_COVARIATES["partial['y']"] = "Partialled out of Y"
+_WEIGHTS = {"weights": "relative weights", "freq_weights": "frequency weights"}
+_SIGNS = {"stable": "the largest loading of each pair is positive", "r": "as in R's cancor"}
+_HEADINGS = {"wilks": "Wilks' lambda", "value": "Value", "df_num": "Num df", "df_denom": "Den df"}
+_HEADINGS |= {"pvalue": "p-value", "chi2": "Chi-square", "statistic": "-ln lambda"}
+_TEST_FORMATS = {"Wilks' lambda": "small", "Value": "small", "p-value": "p"}
+_TEST_FORMATS |= dict.fromkeys(("Num df", "Den df", "df"), "df")
+_CAPTIONS = {"std_coef": "standardised coefficients", "loadings": "loadings"}
+
+
+@dataclass(frozen=True)
+class Account:
+    """What one kind of fit adds to the report that all kinds share.
+
+    Attributes
+    ----------
+    correlations, facts, notes, tests
+        For the printed report.
+    by_pair, tables, record
+        For JSON and workbooks: columns beside the correlations, whole tables, and plain values.
+    """
+
+    correlations: Section
+    facts: Sequence[tuple[str, str]]
+    notes: Sequence[str]
+    tests: Sequence[Section] = ()
+    by_pair: Sequence[pd.Series] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    record: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _names(names: Sequence[Any]) -> str:
+    """As many names as fit in a few lines."""
+    lengths = np.cumsum([len(str(name)) + 2 for name in names[:200]])
+    shown = max(1, int(np.searchsorted(lengths, 600)))
+    rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(map(str, names[:shown])) + rest
+
+
+def facts(fit: Fit, sets: Sequence[SetResults]) -> list[tuple[str, str]]:
+    """What was fitted, and how."""
+    source = fit.source
+    formula = source.options.formula
+    facts = [("Formula", " ".join(formula.split()))] if formula and len(formula) < 400 else []
+    for title, each in zip(("X set (exog)", "Y set (endog)"), sets, strict=True):
+        rank = f" (rank {each.rank})" if each.rank < len(each.names) else ""
+        facts.append((title, _names(each.names) + rank))
+    facts += [(_COVARIATES[g.role], _names(g.names)) for g in source.schema.arguments[:-2]]
+    count = "not given" if source.nobs is None else f"{source.nobs:,}"
+    if source.from_matrix:
+        facts.append(("Observations", f"{count} (fitted from a covariance matrix)"))
+    else:
+        dropped = f"{plural(source.moments.dropped, 'row')} dropped for missing values"
+        if source.options.weighting and source.rows:
+            idle = source.rows.n - source.moments.dropped - int(source.rows.used()[0].sum())
+            dropped += f", and {idle:,} for a weight of 0" if idle > 0 else ""
+        facts.append(("Observations", f"{count} ({dropped})"))
+    if source.options.weighting:
+        facts.append(("Weights", " and ".join(_WEIGHTS[w] for w in source.options.weighting)))
+    if not source.options.center:
+        facts.append(("Centring", "none: correlations and variances are about zero"))
+    scaling, ddof = fit.convention.scaling, fit.convention.ddof
+    divided = scaling == "variance" and not source.from_matrix
+    divisor = f" (divisor n{f' - {ddof}' if ddof else ''})" if divided else ""
+    facts.append(("Scaling", SCALINGS[scaling] + divisor))
+    return facts
+
+
+def signs(fit: Fit) -> tuple[str, str]:
+    """The fact of how the signs were settled."""
+    return "Signs", _SIGNS[fit.convention.signs]
+
+
+def no_tests(fit: Fit) -> str:
+    """The note for a fit to which the classical tests do not apply."""
+    return f"The classical tests do not apply to a {fit.method.name} fit, so none are given."
+
+
+def correlations(fit: Fit, beside: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """The correlations, some columns `beside` them, and their squares."""
+    cor = labels.by_pair(fit.solution.cor, "cancorr")
+    return pd.DataFrame({"Correlation": cor, **beside, "Squared": cor**2})
+
+
+def test(title: str, table: pd.DataFrame, note: str) -> Section:
+    """A table of tests, under headings for a reader."""
+    return Section(title, table.rename(columns=_HEADINGS), _TEST_FORMATS, note)
+
+
+def bootstrapped(fit: Fit, bootstrap: BootstrapResults) -> Section:
+    """The correlations with their bootstrap intervals."""
+    cor = labels.by_pair(fit.solution.cor, "cancorr")
+    table = pd.concat([cor, bootstrap.se(), bootstrap.conf_int()], axis=1)
+    table.columns = ["Correlation", "Std. error", "95% lower", "95% upper"]
+    note = (
+        f"From {bootstrap.n_resamples:,} replicates ({bootstrap.n_deficient:,} left out as "
+        "rank-deficient), corrected for bias. The intervals do not hold for a true correlation of "
+        "0, so they are no test of it."
+    )
+    return Section("Bootstrap of the correlations", table, note=note)
+
+
+def shown_rows(loadings: pd.DataFrame) -> Array:
+    """The positions of the variables to show: all, or those that load most in a very large set."""
+    if len(loadings) <= _MOST_VARIABLES:
+        return np.arange(len(loadings))
+    return largest(loadings.abs().max(axis=1).fillna(0).to_numpy(), _SHOWN_VARIABLES)
+
+
+def _both(tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
+    """X's table above Y's."""
+    shown = [
+        table.iloc[chosen].rename(index=str) for table, chosen in zip(tables, rows, strict=True)
+    ]
+    return pd.concat(shown, keys=["X", "Y"])
+
+
+def variables(sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]) -> list[Section]:
+    """The coefficients and loadings of the variables in `rows`."""
+
+    def table(name: str) -> pd.DataFrame:
+        return _both([getattr(each, name).iloc[:, :pairs] for each in sets], rows)
+
+    return [
+        Section("Canonical coefficients", table("coef"), "general"),
+        Section("Standardised coefficients", table("std_coef")),
+        Section("Loadings", table("loadings"), note="Correlations with the set's own variates."),
+        Section(
+            "Cross-loadings",
+            table("cross_loadings"),
+            note="Correlations with the other set's variates.",
+        ),
+    ]
+
+
+def intervals(
+    sets: Sequence[SetResults], bootstrap: BootstrapResults, pairs: int, rows: Sequence[Array]
+) -> list[Section]:
+    """The bootstrap intervals of the variables in `rows`."""
+    headings = [f"{pair} {end}" for pair in labels.pairs(pairs) for end in ("lower", "upper")]
+    found = []
+    for name, caption in _CAPTIONS.items():
+        tables = []
+        for what, each in zip([q for q in QUANTITIES if q[2:] == name], sets, strict=True):
+            limits = bootstrap.conf_int(what).to_numpy().reshape(len(each.names), -1)
+            tables.append(pd.DataFrame(limits[:, : 2 * pairs], each.coef.index, headings))
+        title = f"95% bootstrap intervals of the {caption}"
+        found.append(Section(title, _both(tables, rows), together=2))
+    return found
+
+
+def redundancy(fit: Fit, sets: Sequence[SetResults], pairs: int) -> Section:
+    """Each set's variance in its own variates and in the other's."""
+    table = pd.concat([each.redundancy for each in sets], axis=1)
+    table.columns = ["X by own", "X by Y's", "Y by own", "Y by X's"]
+    shown = table.iloc[:pairs]
+    if fit.method.uncorrelated:
+        shown = pd.concat([shown, table.sum().to_frame("All pairs").T])
+    note = (
+        "Share of each set's standardised variance explained by its own variate and by the other's."
+    )
+    return Section("Redundancy", shown, note=note)
+
+
+def omissions(fit: Fit, sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]) -> list[str]:
+    """Notes on the pairs and variables that the tables leave out."""
+    notes = []
+    if pairs < fit.pairs:
+        notes.append(f"Tables of variables show the first {pairs} of {fit.pairs} pairs.")
+    for name, each, shown in zip("XY", sets, rows, strict=True):
+        if len(shown) < len(each.names):
+            notes.append(
+                f"Of {name}'s {len(each.names):,} variables, the {len(shown)} with the largest "
+                "loadings are shown."
+            )
+    return notes
