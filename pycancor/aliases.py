@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 TableLike: TypeAlias = ArrayLike | pd.DataFrame | Mapping[Any, ArrayLike]
 """A row for each observation: an array, a list, a dict of columns, or any kind of frame."""
@@ -20,19 +20,28 @@ Names: TypeAlias = Hashable | Iterable[Hashable]
 CovariateNames: TypeAlias = Names | Mapping[Literal["x", "y"], Names]
 Chunk: TypeAlias = TableLike | tuple[TableLike, TableLike] | Mapping[str, TableLike]
 Subset: TypeAlias = str | slice | Iterable[Hashable]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+Seed: TypeAlias = (
+    ArrayLike
+    | np.random.Generator
+    | np.random.RandomState
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | None
+)
+"""Whatever numpy.random.default_rng takes: usually a whole number or a generator."""
 FilePath: TypeAlias = str | PathLike[str]
-Penalty: TypeAlias = float | Sequence[float] | Literal["cv"]
+Penalty: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any] | Literal["cv"]
 PenaltyGrid: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
 Centring: TypeAlias = bool | ArrayLike
 
-Missing: TypeAlias = Literal["raise", "drop"]
+Missing: TypeAlias = Literal["raise", "drop", "none"]
 Scaling: TypeAlias = Literal["variance", "r", "unit", "max"]
 Signs: TypeAlias = Literal["auto", "stable", "r"]
 Correction: TypeAlias = Literal["bartlett", "lawley", None]
 Rotation: TypeAlias = Literal[
     "varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony"
 ]
+Engine: TypeAlias = Literal["auto", "rpy2", "rscript"]
 SetLetter: TypeAlias = Literal["x", "y"]
 Quantity: TypeAlias = Literal[
     "cancorr", "x.coef", "x.std_coef", "x.loadings", "y.coef", "y.std_coef", "y.loadings"

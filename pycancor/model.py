@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -24,12 +23,13 @@ from pycancor.aliases import (
     TableLike,
 )
 from pycancor.errors import listing
+from pycancor.habits import TOL, StatsmodelsHabits, namespace, rank_tolerance
 from pycancor.inputs.chunks import read_chunks
 from pycancor.inputs.covariance import read_covariance
 from pycancor.inputs.formula.reading import read_formula
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
-from pycancor.inputs.tables import is_lazy
+from pycancor.inputs.tables import as_names, is_lazy
 from pycancor.methods.classical import fit_classical
 from pycancor.methods.nonnegative import fit_nonnegative
 from pycancor.methods.ridge import fit_ridge
@@ -39,7 +39,7 @@ from pycancor.results.nonnegative import NonNegativeResults
 from pycancor.results.ridge import RegularizedResults
 
 
-class CanCorr:
+class CanCorr(StatsmodelsHabits):
     """Canonical correlation analysis of two sets of variables.
 
     Parameters
@@ -54,13 +54,15 @@ class CanCorr:
         Relative weights of the rows. `nobs` is the number of rows with positive weight.
     freq_weights : array-like, optional
         How many times each row was observed.
-    missing : {"raise", "drop"}
-        Whether a missing value is an error or drops its row from every table.
+    missing : {"raise", "drop", "none"}
+        Whether a missing value is an error or drops its row from every table. "none" is "raise".
     center : bool
         Whether to subtract the means.
     tol : float
         A column is left out when less than this share of its length remains after the columns
         before it are taken out.
+    tolerance, hasconst : optional
+        For statsmodels' scripts: another name for `tol`, and an argument without effect.
 
     Examples
     --------
@@ -70,22 +72,24 @@ class CanCorr:
     [0.9795, 0.5079]
     """
 
-    _source: Source
-
     def __init__(
         self,
         endog: TableLike,
         exog: TableLike,
+        tolerance: float | None = None,
+        missing: Missing = "raise",
+        hasconst: bool | None = None,
         *,
         partial: Covariates | None = None,
         weights: ColumnLike | None = None,
         freq_weights: ColumnLike | None = None,
-        missing: Missing = "raise",
         center: bool = True,
-        tol: float = 1e-7,
+        tol: float = TOL,
     ) -> None:
         inputs = gather(endog, exog, partial, weights, freq_weights)
-        options = Options.checked(missing, center, tol, weighting(inputs))
+        options = Options.checked(
+            missing, center, rank_tolerance(tol, tolerance), weighting(inputs)
+        )
         kind = DaskSource if any(map(is_lazy, inputs.values())) else MemorySource
         self._source = kind(inputs, options)
 
@@ -105,14 +109,18 @@ class CanCorr:
         formula: str,
         data: TableLike,
         subset: Subset | None = None,
+        drop_cols: Names = None,
         *,
         partial: Covariates | None = None,
         weights: ColumnLike | None = None,
         freq_weights: ColumnLike | None = None,
         missing: Missing = "drop",
         center: bool = True,
-        tol: float = 1e-7,
+        tol: float = TOL,
         context: Mapping[str, Any] | None = None,
+        eval_env: int | Mapping[str, Any] | None = None,
+        tolerance: float | None = None,
+        hasconst: bool | None = None,
     ) -> Self:
         """A model from a formula. A formula runs Python code: take it only from someone trusted.
 
@@ -125,24 +133,27 @@ class CanCorr:
             A pandas or Polars frame, or a dict of columns.
         subset : optional
             The rows to use: a boolean for each row, index labels, or a condition as a string.
+            A row whose condition is missing is left out.
+        drop_cols : list, optional
+            Coded columns to leave out of X.
         partial : optional
             As for `CanCorr`, and each table may also be a list of column names or formula terms
             in a string.
         weights, freq_weights : str or array-like, optional
             A column name, or a value for each row of `data`.
-        missing, center, tol
+        missing, center, tol, tolerance, hasconst
             As for `CanCorr`, but incomplete rows are dropped by default.
         context : mapping, optional
             Variables and functions that the formula may use. The default is the caller's own.
+        eval_env : optional
+            statsmodels' way to give `context`: a mapping, patsy's environment, how many frames up
+            to look (1 is the caller's), or -1 for none.
         """
-        if context is None:
-            caller = sys._getframe(1)
-            context = ChainMap(caller.f_locals, caller.f_globals)
-        options = Options.checked(missing, center, tol)
+        context = namespace(sys._getframe(1), context, eval_env)
+        options = Options.checked(missing, center, rank_tolerance(tol, tolerance))
+        dropped = [] if drop_cols is None else as_names(drop_cols)
         extras = {"partial": partial, "weights": weights, "freq_weights": freq_weights}
-        inputs, encoders = read_formula(formula, data, subset, extras, context, options)
-        options = replace(options, weighting=weighting(inputs), formula=formula, encoders=encoders)
-        return cls._of(MemorySource(inputs, options))
+        return cls._of(read_formula(formula, data, subset, extras, context, options, dropped))
 
     @classmethod
     def from_cov(
@@ -153,7 +164,7 @@ class CanCorr:
         *,
         nobs: int | None = None,
         partial: CovariateNames = None,
-        tol: float = 1e-7,
+        tol: float = TOL,
     ) -> Self:
         """A model from a covariance or correlation matrix, of a sample or a population.
 
@@ -188,7 +199,7 @@ class CanCorr:
         freq_weights: Hashable = None,
         missing: Missing = "raise",
         center: bool = True,
-        tol: float = 1e-7,
+        tol: float = TOL,
         progress: bool = False,
     ) -> Self:
         """A model from one pass over blocks of rows, of which only one is in memory at a time.
@@ -226,7 +237,7 @@ class CanCorr:
             With "stable", the variable with the largest loading in each pair loads positively.
             "r" gives the signs that R prints. "auto" is "r" with ``scaling="r"``, else "stable".
         """
-        return fit_classical(self._source, scaling, ddof, signs)
+        return replace(fit_classical(self._source, scaling, ddof, signs), model=self)
 
     def fit_regularized(
         self,
@@ -262,7 +273,8 @@ class CanCorr:
             As for `fit`.
         """
         search = Search(alphas, cv, rng, progress)
-        return fit_ridge(self._source, alpha, standardize, search, scaling, ddof)
+        res = fit_ridge(self._source, alpha, standardize, search, scaling, ddof)
+        return replace(res, model=self)
 
     def fit_nonnegative(
         self,
@@ -286,4 +298,5 @@ class CanCorr:
         scaling, ddof
             As for `fit`.
         """
-        return fit_nonnegative(self._source, rng, n_starts, maxiter, scaling, ddof)
+        res = fit_nonnegative(self._source, rng, n_starts, maxiter, scaling, ddof)
+        return replace(res, model=self)

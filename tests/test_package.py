@@ -55,6 +55,7 @@ LAYERS = [
     "r",
     "results",
     "methods",
+    "habits",
     "model",
     "datasets",
     "files",

@@ -10,6 +10,6 @@ from pycancor.r import bridge
 @pytest.fixture(autouse=True, scope="session")
 def live_r():
     try:
-        bridge.version()
+        bridge.version("rpy2")
     except ImportError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"No working R: {error}")

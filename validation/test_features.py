@@ -134,8 +134,8 @@ def test_compare_with_r_with_dropped_rows_dropped_columns_and_hostile_names():
 def test_compare_with_r_can_fail(monkeypatch):
     true_reference = bridge.reference
 
-    def off_a_little(*arguments):
-        answer = true_reference(*arguments)
+    def off_a_little(*arguments, **options):
+        answer = true_reference(*arguments, **options)
         return answer | {"ycoef": answer["ycoef"] * (1 + 1e-6)}
 
     monkeypatch.setattr(compare.bridge, "reference", off_a_little)

@@ -13,8 +13,10 @@ import pandas as pd
 from pycancor import datasets
 from pycancor.errors import CanCorrError, plural, quote, warn
 from pycancor.files.reader import Sheet, fitting_names, match_name, open_sheet
+from pycancor.inputs.formula.parser import parse
 from pycancor.inputs.formula.scope import is_predefined
-from pycancor.inputs.formula.syntax import Token, as_term, split_formula, translate
+from pycancor.inputs.formula.tokens import split_formula
+from pycancor.inputs.formula.tree import Expression, Node, as_term
 from pycancor.model import CanCorr
 from pycancor.results.analysis import Analysis
 from pycancor.results.base import analysis_of
@@ -38,24 +40,33 @@ def _sum(names: Iterable[str]) -> str:
 
 def _respell(formula: str, columns: list[str]) -> tuple[str, list[str], bool]:
     """The formula in the file's own spelling, the columns it names, and whether it has a dot."""
-    split_formula(formula)
-    named: list[str] = []
-    others: list[str] = []
+    known = set(columns)
 
     def lookup(name: str) -> str | None:
-        if not fitting_names(name, columns):
-            return None
-        named.append(match_name(name, columns))
-        return as_term(named[-1])
+        if name in known:
+            return name
+        return match_name(name, columns) if fitting_names(name, columns) else None
 
-    def other(token: Token) -> str:
-        known = token.text == "." or token.called or (token.code and is_predefined(token.text))
-        if token.kind == "quoted" or not known:
-            match_name(token.text, columns)  # raises, with the nearest name
-        others.append(token.text)
-        return token.text
-
-    return translate(formula, lookup, other), named, "." in others and "." not in named
+    named, words, dotted = [], {}, False
+    for part in split_formula(formula):
+        nodes = list(parse(" " * part.start + formula[part], lookup).tree.walk())
+        called = {id(node.args[0]) for node in nodes if node.function is not None}
+        local = {id(arg) for node in nodes if node.kind == "python" for arg in node.args}
+        for node in nodes:
+            if node.kind == "column":
+                named.append(node.value)
+                words[node.span] = as_term(node.value)
+            elif (
+                node.kind == "name"
+                and id(node) not in called | local
+                and not is_predefined(node.value)
+            ):
+                match_name(node.value, columns)  # raises, with the nearest name
+            elif node.kind == "constant" and isinstance(node.value, str):
+                words[node.span] = formula[slice(*node.span)]
+            dotted |= node.kind == "dot"
+    whole = Node("dot", None, (), (0, len(formula)))
+    return Expression(formula, whole).rewritten(whole, words), named, dotted
 
 
 def _open(args: argparse.Namespace) -> tuple[Sheet, str | None]:

@@ -14,7 +14,7 @@ from typing import Any
 from pycancor.cli import arguments
 from pycancor.cli.analysis import analyse
 from pycancor.errors import CanCorrError, CanCorrWarning, Remedy, message_of
-from pycancor.report import formats, writing
+from pycancor.report import delimited, formats, writing
 from pycancor.report.document import printable
 
 IN_FLAGS = {
@@ -38,7 +38,7 @@ def _run(args: argparse.Namespace, warned: list[str]) -> int:
     contents = {path: formats.for_path(path)(analysis) for path in args.output}
     if args.scores:
         scores = (each.scores.iloc[:, : args.pairs] for each in analysis.sets)
-        contents[args.scores] = formats.scores_csv(*scores)
+        contents[args.scores] = delimited.scores_csv(*scores)
     report = None if args.output else analysis.summary().as_text()
     writing.write_all(contents)
     if report is not None:

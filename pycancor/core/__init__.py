@@ -1,1 +1,1 @@
-"""Numerics on plain arrays: NumPy and SciPy only, with no labels and no printing."""
+"""Numerics on plain arrays: with no pandas, no labels and no printing."""

@@ -18,7 +18,7 @@ class Shrinker:
 
     With columns U D V', adding alpha to the diagonal of their cross-products turns the
     orthonormal basis U into U D / √(D² + alpha). `inflation` is None to penalise correlations;
-    to penalise covariances it converts the factor's standard deviations to the fit's.
+    to penalise covariances it converts the moments' standard deviations to the fit's.
     """
 
     def __init__(self, adjusted: Adjusted, inflation: float | None, tol: float) -> None:

@@ -50,7 +50,7 @@ class Batch:
         shared = any(table.shared for table in read.values())
         weights, counts = (read.pop(role, None) for role in WEIGHT_ROLES)
         if counts:
-            _largest_weight(counts)
+            largest_weight(counts)
         tables = tuple(read.values())
         rows = Rows(
             parts=tuple(part for table in tables for part in table.parts),
@@ -59,7 +59,7 @@ class Batch:
             drop=drop,
             weights=weights.parts[0] if weights else None,
             counts=counts.parts[0] if counts else None,
-            weight_unit=(_largest_weight(weights) or 1.0) if weights else 1.0,
+            weight_unit=(largest_weight(weights) or 1.0) if weights else 1.0,
         )
         return cls(tables, rows, index, shared)
 
@@ -131,7 +131,7 @@ def bad_cell(role: str, name: Any, row: str, value: float) -> CanCorrError:
     return CanCorrError(Message(f"`{role}` column {quote(name)} has {fault} in {row}. ", remedy))
 
 
-def _largest_weight(table: Table) -> float:
+def largest_weight(table: Table) -> float:
     """Check a column of weights, in blocks so as to need no memory, and return the largest."""
     if len(table.names) != 1:
         raise CanCorrError(

@@ -11,7 +11,7 @@ from pycancor.errors import CanCorrError, listing, quote, suggestion
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, SummarySource, gather, reserve_moments, weighting
-from pycancor.inputs.tables import column_names, pick_columns
+from pycancor.inputs.tables import as_names, column_names, pick_columns
 from pycancor.progress import bar
 
 _KEYS = ("endog", "exog", "partial", *WEIGHT_ROLES)
@@ -79,7 +79,7 @@ def _inputs(chunk: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _named(chunk: Any, present: Sequence[Any], names: Any, role: str) -> Any:
-    wanted = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    wanted = as_names(names)
     known = set(present)
     for name in wanted:
         if name not in known:

@@ -14,7 +14,7 @@ from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, check_integer, listing, quote, suggestion
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, SummarySource
-from pycancor.inputs.tables import Table, as_table, check_unique, default_names
+from pycancor.inputs.tables import Table, as_names, as_table, check_unique, default_names
 
 _ROUNDING = 1e-10
 
@@ -78,7 +78,7 @@ def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None]:
 
 
 def _positions(wanted: Any, labels: Sequence[Hashable] | None, size: int, role: str) -> list[int]:
-    items = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    items = as_names(wanted)
     if not items:
         raise CanCorrError(f"`{role}` is empty. List its labels or positions in `cov`.")
     known = {label: j for j, label in enumerate(labels or ())}

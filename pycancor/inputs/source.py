@@ -30,6 +30,19 @@ from pycancor.inputs.schema import Encoder, Schema, by_role
 
 
 @dataclass(frozen=True)
+class Script:
+    """A formula as R can read it: each role's terms, in plain names for `constants` and `columns`.
+
+    If R cannot read it, `obstacle` says why.
+    """
+
+    terms: Mapping[str, str]
+    constants: Mapping[str, Any]
+    columns: pd.DataFrame | None
+    obstacle: str
+
+
+@dataclass(frozen=True)
 class Options:
     """The settings that a model is built with. `weighting` names the kinds of weights given."""
 
@@ -39,6 +52,9 @@ class Options:
     weighting: tuple[str, ...] = ()
     formula: str | None = None
     encoders: Mapping[str, Encoder] = field(default_factory=dict)
+    script: Script | None = None
+    cautions: tuple[str, ...] = ()
+    """What the formula was warned about, for the report to repeat."""
 
     @classmethod
     def checked(

@@ -100,6 +100,11 @@ def column_names(data: Any) -> list[Hashable] | None:
     return list(data.columns) if hasattr(type(data), "columns") else None
 
 
+def as_names(names: Any) -> list[Any]:
+    """One label or several, as a list."""
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+
+
 def pick_columns(data: Any, names: Sequence[Hashable]) -> Any:
     """Some columns of any kind of frame, in the order given."""
     if isinstance(data, Mapping):

@@ -31,7 +31,7 @@ def finish(
     notes += extra
     for note in notes:
         warn(note)
-    return Fit(source, solution, convention, method, tuple(notes))
+    return Fit(source, solution, convention, method, (*source.options.cautions, *notes))
 
 
 def reserve_square(source: Source, method: Method) -> None:

@@ -1,60 +1,139 @@
-"""Call live R through rpy2. Only numbers cross: no text of the user's ever becomes R code."""
+"""Call live R, within this process by rpy2 or beside it by Rscript. Both run the same R code.
+
+Arguments cross as data: no name or string of the user's ever becomes R code.
+"""
 
 from __future__ import annotations
 
+import importlib.util
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
-import numpy as np
+from pycancor.aliases import Engine
+from pycancor.errors import CanCorrError, check_option
+from pycancor.r import wire
 
-from pycancor.core.linalg import Array
-from pycancor.errors import require
+_EMBEDDED = threading.Lock()  # R within a process can do one thing at a time
+
+
+class RError(CanCorrError):
+    """R stopped with an error."""
+
+
+def code(name: str) -> str:
+    """The source of the function in one of this package's R files."""
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _last_line(run: subprocess.CompletedProcess[str]) -> str:
+    return [f"exit status {run.returncode}", *run.stderr.strip().splitlines()][-1]
+
+
+def _run(command: list[str], **options: Any) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        errors="replace",
+        text=True,
+        **options,
+    )
 
 
 @cache
-def _robjects() -> Any:
-    require("rpy2", "r", "Running R")
-    try:
-        from rpy2 import robjects
-    except Exception as error:  # rpy2 has no one error for an R that is absent or does not fit
-        raise ImportError(
-            f"rpy2 could not start R ({error}). Install R (on Debian: apt-get install r-base-core "
-            'r-base-dev libtirpc-dev), then in pycancor\'s source folder run: pip install ".[r]"'
-        ) from error
-    return robjects
+def _rpy2_fault() -> str | None:
+    """Why rpy2 cannot be used. An R that cannot start ends its process, so another tries first."""
+    if "rpy2.robjects" in sys.modules:
+        return None
+    if importlib.util.find_spec("rpy2") is None:
+        return 'it is not installed (in pycancor\'s source folder, run: pip install ".[r]")'
+    trial = "import rpy2.rinterface as r; r.initr(); r.baseenv['identity'](r.parse('0'))"
+    path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    run = _run([sys.executable, "-P", "-c", trial], env=os.environ | path)
+    return f"it could not start R ({_last_line(run)})" if run.returncode else None
 
 
-def _to_r(value: Any) -> Any:
-    ro = _robjects()
-    if value is None:
-        return ro.NULL
-    array = np.asarray(value)
-    if array.dtype == bool:
-        return ro.BoolVector(array.ravel().tolist())
-    vector = ro.FloatVector(array.astype(float).ravel(order="F"))
-    return ro.r["matrix"](vector, *array.shape) if array.ndim == 2 else vector
+@contextmanager
+def _exchange(request: bytes) -> Iterator[Path]:
+    """A folder with the request, in which R leaves its answer."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "request").write_bytes(request)
+        yield Path(folder)
 
 
-def _from_r(value: Any) -> Array:
-    shape = _robjects().r["dim"](value)
-    array = np.array(list(value), dtype=float)
-    return array if shape is _robjects().NULL else array.reshape(tuple(shape), order="F")
+def _through_rpy2(request: bytes) -> bytes:
+    with _EMBEDDED, _exchange(request) as folder:
+        from rpy2 import rinterface
+
+        if not rinterface.embedded.isinitialized():
+            rinterface.initr()
+        serve = rinterface.baseenv["eval"](rinterface.parse(code("wire.R")), rinterface.baseenv)
+        serve(rinterface.StrSexpVector([str(folder)]))
+        return (folder / "answer").read_bytes()
 
 
-def call(function: str, *arguments: Any) -> dict[str, Array]:
-    """Call an R function, given as source, that returns a named list of numeric arrays."""
-    ro = _robjects()
-    with ro.default_converter.context():  # whatever converters the user has switched on
-        result = ro.r(function)(*map(_to_r, arguments))
-        return {name: _from_r(result.rx2(name)) for name in ro.r["names"](result)}
+def _rscript() -> str | None:
+    """Rscript in R_HOME, on the path, or in the newest R where Windows installs it."""
+    homes = [Path(home) for home in [os.environ.get("R_HOME")] if home]
+    installed = Path(os.environ.get("PROGRAMFILES", os.devnull), "R").glob("R-*")
+    places = [
+        *(home / "bin" for home in homes),
+        None,
+        *(r / "bin" for r in sorted(installed, reverse=True)),
+    ]
+    return next(filter(None, (shutil.which("Rscript", path=place) for place in places)), None)
 
 
-def reference(*arguments: Any) -> dict[str, Array]:
+def _through_rscript(request: bytes) -> bytes:
+    with _exchange(request) as folder:
+        script = folder / "main.R"
+        script.write_text(f"({code('wire.R')})(commandArgs(TRUE))\n", encoding="utf-8")
+        env = {name: value for name, value in os.environ.items() if name != "R_HOME"}
+        run = _run([str(_rscript()), "--vanilla", str(script), str(folder)], env=env)
+        if run.returncode or not (folder / "answer").exists():
+            raise ImportError(f"Rscript failed ({_last_line(run)}). Check that R runs on its own.")
+        return (folder / "answer").read_bytes()
+
+
+def _transport(engine: Engine) -> Callable[[bytes], bytes]:
+    check_option("engine", engine, get_args(Engine))
+    faults = []
+    if engine != "rscript":
+        if _rpy2_fault() is None:
+            return _through_rpy2
+        faults.append(f"rpy2 cannot be used, as {_rpy2_fault()}.")
+    if engine != "rpy2":
+        if _rscript():
+            return _through_rscript
+        faults.append("Rscript was not found. Install R, and put it on the PATH or set R_HOME.")
+    raise ImportError(" ".join(faults if engine != "rpy2" else [*faults, 'Try engine="rscript".']))
+
+
+def call(function: str, *arguments: Any, engine: Engine = "auto") -> Any:
+    """Call an R function, given as source, that returns a named list of numbers and strings."""
+    request = wire.encode({str(at): each for at, each in enumerate([function, *arguments])})
+    answer = wire.decode(io.BytesIO(_transport(engine)(request)))
+    if "error" in answer:
+        raise RError(" ".join(answer["error"][0].split()))
+    return answer["value"]
+
+
+def reference(*arguments: Any, engine: Engine = "auto") -> dict[str, Any]:
     """Call the function in reference.R."""
-    return call(files(__package__).joinpath("reference.R").read_text(), *arguments)
+    return call(code("reference.R"), *arguments, engine=engine)
 
 
-def version() -> str:
+def version(engine: Engine = "auto") -> str:
     """R's name for its own version."""
-    return str(_robjects().r("R.version.string")[0])
+    return call("function() R.version.string", engine=engine)[0]

@@ -2,18 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pycancor.aliases import Engine
 from pycancor.core.linalg import Array
-from pycancor.errors import Message, Remedy
+from pycancor.errors import CanCorrError, Message, Remedy
 from pycancor.r import bridge
 
 TOLERANCE = 1e-8
 _TESTS = {"wilks": "Wilks", "pillai": "Pillai", "hotelling": "Hotelling-Lawley", "roy": "Roy"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A formula and all the rows that it was given, complete or not, repeated by their frequencies.
+
+    Attributes
+    ----------
+    terms, constants, columns
+        The arguments of the function in formula.R.
+    tables, weights
+        The columns of the roles that came as tables, and the rows' weights.
+    roles
+        Those of X, of Y, and of the covariates of each, if they have any.
+    """
+
+    terms: Mapping[str, str]
+    constants: Mapping[str, Any]
+    columns: Mapping[str, Any]
+    tables: Mapping[str, Array]
+    weights: Array
+    roles: Sequence[str | None]
 
 
 @dataclass(frozen=True)
@@ -28,6 +52,10 @@ class Claim:
         The standardised coefficients, and the root mean squares of their columns.
     tests
         The overall tests, or None where R has no counterpart of them.
+    formula
+        What R is to read for itself, or why it cannot. None if the fit had no formula.
+    cautions
+        Where the formula is known to mean something else in R.
     """
 
     sets: Sequence[Array]
@@ -41,6 +69,8 @@ class Claim:
     sd: Sequence[Array]
     r_signs: bool
     tests: pd.DataFrame | None
+    formula: Reading | str | None
+    cautions: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +82,7 @@ class RComparison:
     table
         For each quantity, the largest `difference` (relative, for values above 1) and whether
         it is `ok`, which is at most 1e-8. Coefficients are compared in standardised form.
+        The row `formula` is for the correlations that R gets by reading the formula itself.
     r_version
         The R that was run.
     notes
@@ -116,9 +147,46 @@ def _test_gaps(ours: pd.DataFrame, r: dict[str, Array], notes: list[str]) -> dic
     }
 
 
-def compare(claim: Claim) -> RComparison:
+def _formula_gap(claim: Claim, reading: Reading, engine: Engine, notes: list[str]) -> float:
+    """The difference in the correlations when R makes the columns, and chooses the rows."""
+    given = reading.terms, reading.constants, reading.columns, claim.center
+    read = bridge.call(bridge.code("formula.R"), *given, engine=engine)
+    kept = (read.pop("complete") == 1) & (reading.weights > 0)
+    for table in reading.tables.values():
+        kept &= ~np.isnan(table).any(axis=1)
+    if kept.sum() != len(claim.weights):
+        notes.append(
+            f"R's reading of the formula has {kept.sum():,} rows, not {len(claim.weights):,}."
+        )
+        return np.inf
+    tables = {**reading.tables, **read}
+    chosen = [tables[role][kept] if role else None for role in reading.roles]
+    r = bridge.reference(*chosen, reading.weights[kept], claim.center, False, engine=engine)
+    ranks = [len(r["xkept"]), len(r["ykept"])]
+    if ranks != list(claim.ranks):
+        notes.append("R's reading of the formula gives X rank {} and Y rank {}.".format(*ranks))
+        return np.inf
+    return _gap(claim.cor, r["cor"])
+
+
+def _formula_gaps(claim: Claim, engine: Engine, notes: list[str]) -> dict[str, float]:
+    obstacle = claim.formula
+    if isinstance(claim.formula, Reading):
+        try:
+            gap = _formula_gap(claim, claim.formula, engine, notes)
+        except bridge.RError as error:
+            obstacle = f"it stops with the error {str(error)!r}"
+        else:
+            notes += claim.cautions if gap > TOLERANCE else []
+            return {"formula": gap}
+    if obstacle:
+        notes.append(f"R cannot read the formula, as {obstacle}. Only the columns were compared.")
+    return {}
+
+
+def compare(claim: Claim, engine: Engine) -> RComparison:
     """See `CanCorrResults.compare_with_r`."""
-    notes = []
+    notes: list[str] = []
     if claim.tests is None:
         notes.append("R has no counterpart of the tests for part or bipartial CCA: not compared.")
     elif claim.sin[0] < 1e-3:
@@ -126,7 +194,13 @@ def compare(claim: Claim) -> RComparison:
             "R's manova loses its digits when a correlation is near 1: tests not compared."
         )
     with_tests = not notes
-    r = bridge.reference(*claim.sets, *claim.covariates, claim.weights, claim.center, with_tests)
+    given = *claim.sets, *claim.covariates, claim.weights, claim.center, with_tests
+    try:
+        r = bridge.reference(*given, engine=engine)
+    except bridge.RError as error:
+        raise CanCorrError(
+            f"R cannot fit these data: {error}. Check the warnings that the fit gave."
+        ) from None
     gaps = {"cancorr": _gap(claim.cor, r["cor"])}
     for name, rank in zip("xy", claim.ranks, strict=True):
         gaps[f"{name}.rank"] = float(abs(rank - len(r[f"{name}kept"])))
@@ -135,6 +209,6 @@ def compare(claim: Claim) -> RComparison:
     else:
         gaps |= _coefficient_gaps(claim, r, notes)
         gaps |= _test_gaps(claim.tests, r, notes) if with_tests else {}
-    table = pd.DataFrame({"difference": gaps})
+    table = pd.DataFrame({"difference": gaps | _formula_gaps(claim, engine, notes)})
     table["ok"] = table["difference"] <= TOLERANCE
-    return RComparison(table, bridge.version(), tuple(notes))
+    return RComparison(table, r["version"][0], tuple(notes))

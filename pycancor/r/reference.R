@@ -25,7 +25,8 @@ function(x, y, zx, zy, weights, center, with_tests) {
   fit <- if (plain) cancor(named(x), named(y), center, center) else
     cancor(named(remove(cx, zx)), named(remove(cy, zy)), FALSE, FALSE)
   out <- list(cor = fit$cor, xcoef = fit$xcoef, ycoef = fit$ycoef,
-              xkept = as.numeric(rownames(fit$xcoef)), ykept = as.numeric(rownames(fit$ycoef)))
+              xkept = as.numeric(rownames(fit$xcoef)), ykept = as.numeric(rownames(fit$ycoef)),
+              version = R.version.string)
   if (!with_tests) return(out)
 
   sets <- list(cx[, out$xkept, drop = FALSE], cy[, out$ykept, drop = FALSE])

@@ -75,17 +75,3 @@ def for_path(path: Path) -> Callable[[Content], bytes]:
             f"The extension of {path} names no format. End it in {listing(FORMATS, 'or', 12)}."
         )
     return FORMATS[path.suffix.lower()]
-
-
-def _inert(label: Any) -> Any:
-    """A label that a spreadsheet will not run as a formula when it opens a CSV file."""
-    risky = isinstance(label, str) and label.lstrip()[:1] in tuple("=+-@")
-    return "'" + label if risky else label
-
-
-def scores_csv(x: pd.DataFrame, y: pd.DataFrame) -> bytes:
-    """Both sets' scores, side by side."""
-    table = pd.concat([x.add_prefix("x_"), y.add_prefix("y_")], axis=1)
-    table.index = pd.Index([_inert(label) for label in table.index], tupleize_cols=False)
-    text = table.to_csv(index_label=_inert(x.index.name or "row"), lineterminator="\n")
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from pycancor.report import html, latex, text
+from pycancor.report import delimited, html, latex, text
 from pycancor.report.document import Grid, Report, grid, printable
 
 
@@ -20,7 +18,8 @@ class Summary(summary2.Summary):
     def __init__(self, report: Report) -> None:
         super().__init__()
         self.add_title(report.title)
-        self.add_df(pd.DataFrame(list(report.facts)), index=False, header=False, align="l")
+        if report.facts:
+            self.add_df(pd.DataFrame(list(report.facts)), index=False, header=False, align="l")
         for section in report.sections:
             self.add_df(section.table)
             self.settings[-1].update({k: v for k, v in vars(section).items() if k != "table"})
@@ -42,6 +41,10 @@ class Summary(summary2.Summary):
         """An HTML fragment."""
         return html.render(*self._content())
 
-    def as_latex(self, label: Any = "") -> str:
+    def as_csv(self) -> str:
+        """All tables, one below the other, with their numbers at full precision."""
+        return delimited.render(self.title or "", self.tables, self.settings, self.extra_txt)
+
+    def as_latex(self, label: object = "") -> str:
         """A LaTeX fragment, which needs the booktabs package. `label` is for ``\\ref``."""
         return latex.render(*self._content(), str(label))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Results(PlotMethods, Generic[S], ABC):
     """How many pairs a report shows, unless it is told."""
 
     _fit: Fit
+    model: Any = field(default=None, kw_only=True)
+    """The model that was fitted."""
 
     def __repr__(self) -> str:
         shown = np.array2string(self._fit.solution.cor, precision=4, threshold=8, separator=", ")

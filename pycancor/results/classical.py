@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 
 from pycancor import labels
-from pycancor.aliases import ColumnLike, Correction, Covariates, Rotation, Seed, TableLike, TableOut
+from pycancor.aliases import (
+    ColumnLike,
+    Correction,
+    Covariates,
+    Engine,
+    Rotation,
+    Seed,
+    TableLike,
+    TableOut,
+)
 from pycancor.errors import check_option
 from pycancor.inference import asymptotic
 from pycancor.r.compare import RComparison, compare
@@ -16,8 +25,11 @@ from pycancor.report.document import Section
 from pycancor.results import classical_report, geometry, resampling
 from pycancor.results.base import Results
 from pycancor.results.claims import claim
+from pycancor.results.corr_test import CorrTest
+from pycancor.results.fit import Fit
+from pycancor.results.lacking import Lacking
 from pycancor.results.sections import Account
-from pycancor.results.variables import VariableSet
+from pycancor.results.variables import ConstrainedSet, VariableSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +39,11 @@ class CanCorrResults(Results[VariableSet]):
     Results cannot be changed, and each table is a new pandas object. Pairs are labelled CC1,
     CC2, ... Pickles are for passing results between processes of one version of pycancor.
     """
+
+    @property
+    def _classical(self) -> Fit:
+        # Other results lack this too, so they are refused even in CanCorrResults.mv_test(ridge).
+        return self._fit
 
     def _set(self, at: int) -> VariableSet:
         return VariableSet(self._fit, at)
@@ -44,13 +61,15 @@ class CanCorrResults(Results[VariableSet]):
     @property
     def adjusted_cancorr(self) -> pd.Series:
         """The correlations less Lawley's estimate of their bias; NaN where it breaks down."""
-        roots = self._fit.roots("`adjusted_cancorr`")
+        roots = self._classical.roots("`adjusted_cancorr`")
         return labels.by_pair(asymptotic.adjusted_cancorr(roots), "adjusted_cancorr")
 
     @property
     def cancorr_se(self) -> pd.Series:
         """Large-sample standard errors of the correlations."""
-        return labels.by_pair(asymptotic.cancorr_se(self._fit.roots("`cancorr_se`")), "cancorr_se")
+        return labels.by_pair(
+            asymptotic.cancorr_se(self._classical.roots("`cancorr_se`")), "cancorr_se"
+        )
 
     def wilks_test(self) -> pd.DataFrame:
         """Test, for each pair, that its correlation and all later ones are zero, by Rao's F.
@@ -59,7 +78,7 @@ class CanCorrResults(Results[VariableSet]):
         -------
         DataFrame with the columns wilks, F, df_num, df_denom and pvalue.
         """
-        return labels.pair_table(asymptotic.wilks(self._fit.roots("`wilks_test`")))
+        return labels.pair_table(asymptotic.wilks(self._classical.roots("`wilks_test`")))
 
     def bartlett_test(self, correction: Correction = "bartlett") -> pd.DataFrame:
         """Test, for each pair, that its correlation and all later ones are zero, by chi-square.
@@ -74,7 +93,7 @@ class CanCorrResults(Results[VariableSet]):
         DataFrame with the columns wilks, chi2, df and pvalue.
         """
         check_option("correction", correction, get_args(Correction))
-        roots = self._fit.roots("`bartlett_test`")
+        roots = self._classical.roots("`bartlett_test`")
         return labels.pair_table(asymptotic.bartlett(roots, correction))
 
     def mv_test(self) -> pd.DataFrame:
@@ -85,7 +104,7 @@ class CanCorrResults(Results[VariableSet]):
         DataFrame with the rows wilks, pillai, hotelling and roy, and the columns value, F,
         df_num, df_denom and pvalue. Roy's F is an upper bound, so its p-value is a lower bound.
         """
-        columns = asymptotic.overall(self._fit.roots("`mv_test`"))
+        columns = asymptotic.overall(self._classical.roots("`mv_test`"))
         return pd.DataFrame(columns, labels.index(asymptotic.OVERALL_TESTS))
 
     def permutation_test(
@@ -114,7 +133,7 @@ class CanCorrResults(Results[VariableSet]):
         DataFrame with the columns statistic (-ln Λ) and pvalue. The p-values are never 0 and
         never decrease down the table.
         """
-        return resampling.permutation_test(self._fit, n_resamples, blocks, rng, progress)
+        return resampling.permutation_test(self._classical, n_resamples, blocks, rng, progress)
 
     def bootstrap(
         self, n_resamples: int = 2000, rng: Seed = None, *, progress: bool = False
@@ -130,7 +149,7 @@ class CanCorrResults(Results[VariableSet]):
         progress : bool
             Whether to show a progress bar.
         """
-        return resampling.bootstrap(self._fit, n_resamples, rng, progress)
+        return resampling.bootstrap(self._classical, n_resamples, rng, progress)
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""
@@ -154,11 +173,11 @@ class CanCorrResults(Results[VariableSet]):
         -------
         DataFrame in Y's units, including what its covariates explain.
         """
-        return geometry.predict(self._fit, exog, k, partial)
+        return geometry.predict(self._classical, exog, k, partial)
 
     def compromise(self) -> geometry.Compromise:
         """The analysis as one PCA of both sets, with `eigenvalues` and `scores`."""
-        return geometry.Compromise(self._fit)
+        return geometry.Compromise(self._classical)
 
     def rotate(
         self, k: int, method: Rotation = "varimax", *, normalize: bool = False
@@ -178,8 +197,29 @@ class CanCorrResults(Results[VariableSet]):
         -------
         DataFrame with a row for each variable, X's and then Y's.
         """
-        return geometry.rotate(pd.concat([self.x.loadings, self.y.loadings]), k, method, normalize)
+        return geometry.rotate(self._classical, k, method, normalize)
 
-    def compare_with_r(self) -> RComparison:
-        """Run R's ``cancor`` and ``manova`` on the same data. Needs R and the `r` extra."""
-        return compare(claim(self._fit, self.mv_test))
+    def corr_test(self) -> CorrTest:
+        """statsmodels' tables of `wilks_test` and `mv_test`: `stats`, `stats_mv` and `summary`."""
+        return CorrTest.of(self.cancorr, self.wilks_test(), self.mv_test())
+
+    def compare_with_r(self, engine: Engine = "auto") -> RComparison:
+        """Run R's ``cancor`` and ``manova`` on the same data, and let R read the formula itself.
+
+        Parameters
+        ----------
+        engine : {"auto", "rpy2", "rscript"}
+            How to reach R. "auto" is rpy2 if that is installed and can start R, else Rscript.
+        """
+        return compare(claim(self._classical, self.mv_test), engine)
+
+
+if TYPE_CHECKING:  # which knows nothing of classes that are registered
+    ConstrainedResults = CanCorrResults
+else:
+
+    class ConstrainedResults(Results[ConstrainedSet], Lacking, like=CanCorrResults):
+        """The base of the results of a fit whose coefficients are penalised or constrained."""
+
+        def _set(self, at: int) -> ConstrainedSet:
+            return ConstrainedSet(self._fit, at)

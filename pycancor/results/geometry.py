@@ -85,8 +85,9 @@ class Compromise:
         return fit.project(fit.source.schema.arguments, matrix, labels.pairs(fit.pairs), "`scores`")
 
 
-def rotate(loadings: pd.DataFrame, k: int, method: str, normalize: bool) -> pd.DataFrame:
-    """Turn the first `k` columns of `loadings` by one orthogonal rotation."""
+def rotate(fit: Fit, k: int, method: str, normalize: bool) -> pd.DataFrame:
+    """Turn the first `k` pairs' loadings by one orthogonal rotation."""
+    loadings = pd.concat([VariableSet(fit, at).loadings for at in range(2)])
     check_option("method", method, ROTATIONS)
     k = check_integer("k", k, 1, loadings.shape[1])
     values = loadings.to_numpy()[:, :k]

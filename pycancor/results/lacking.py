@@ -10,7 +10,7 @@ from pycancor.results.fit import Fit
 
 _REASONS = {"compare_with_r": "Base R has no counterpart of a {method} fit. Compare fit() instead."}
 _USUAL = (
-    "`{name}` applies to classical CCA only: its theory does not hold for a {method} fit. Use "
+    "{name} applies to classical CCA only: its theory does not hold for a {method} fit. Use "
     "fit(), or judge this fit by the correlation of its scores on held-out rows."
 )
 
@@ -21,14 +21,19 @@ class Lacking:
     _fit: Fit
     _like: ClassVar[ABCMeta]
 
-    def __init_subclass__(cls, like: ABCMeta) -> None:
-        cls._like = like
-        like.register(cls)
+    def __init_subclass__(cls, like: ABCMeta | None = None) -> None:
+        if like is not None:
+            cls._like = like
+            like.register(cls)
 
     if not TYPE_CHECKING:  # or a type checker would accept any name
 
         def __getattr__(self, name: str) -> Any:
-            if name.startswith("_") or hasattr(type(self), name) or not hasattr(self._like, name):
+            if name[:2] == "__" or hasattr(type(self), name) or not hasattr(self._like, name):
                 return object.__getattribute__(self, name)  # raises the ordinary error, or its own
             reason = _REASONS.get(name, _USUAL)
-            raise Unavailable(reason.format(name=name, method=self._fit.method.name))
+            raise Unavailable(
+                reason.format(
+                    name="That" if name[0] == "_" else f"`{name}`", method=self._fit.method.name
+                )
+            )

@@ -7,15 +7,12 @@ from dataclasses import dataclass
 from pycancor.errors import plural
 from pycancor.report.document import Section
 from pycancor.results import sections
-from pycancor.results.base import Results
-from pycancor.results.classical import CanCorrResults
-from pycancor.results.lacking import Lacking
+from pycancor.results.classical import ConstrainedResults
 from pycancor.results.sections import Account
-from pycancor.results.variables import ConstrainedSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NonNegativeResults(Results[ConstrainedSet], Lacking, like=CanCorrResults):
+class NonNegativeResults(ConstrainedResults):
     """What `CanCorr.fit_nonnegative` returns: one pair, with no negative coefficient.
 
     Attributes
@@ -28,9 +25,6 @@ class NonNegativeResults(Results[ConstrainedSet], Lacking, like=CanCorrResults):
 
     converged: bool
     n_starts: int
-
-    def _set(self, at: int) -> ConstrainedSet:
-        return ConstrainedSet(self._fit, at)
 
     def _account(self, pairs: int) -> Account:
         outcome = "converged" if self.converged else "did NOT converge"

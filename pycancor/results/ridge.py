@@ -11,15 +11,12 @@ from pycancor.core.linalg import Array
 from pycancor.errors import plural
 from pycancor.report.document import Section
 from pycancor.results import sections
-from pycancor.results.base import Results
-from pycancor.results.classical import CanCorrResults
-from pycancor.results.lacking import Lacking
+from pycancor.results.classical import ConstrainedResults
 from pycancor.results.sections import Account
-from pycancor.results.variables import ConstrainedSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegularizedResults(Results[ConstrainedSet], Lacking, like=CanCorrResults):
+class RegularizedResults(ConstrainedResults):
     """What `CanCorr.fit_regularized` returns.
 
     `cancorr` holds the correlations of the scores. Pairs are in the order of `singular_values`,
@@ -49,9 +46,6 @@ class RegularizedResults(Results[ConstrainedSet], Lacking, like=CanCorrResults):
     def cv_scores(self) -> pd.DataFrame | None:
         """After ``alpha="cv"``, a row for each grid point: alpha_x, alpha_y, score, se, skipped."""
         return None if self._cv_scores is None else self._cv_scores.copy()
-
-    def _set(self, at: int) -> ConstrainedSet:
-        return ConstrainedSet(self._fit, at)
 
     def _account(self, pairs: int) -> Account:
         table = sections.correlations(self._fit, {})

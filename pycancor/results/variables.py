@@ -150,6 +150,9 @@ class VariableSet(SetResults):
     describes the variables after their covariates are taken out.
     """
 
+    def _roots(self, purpose: str) -> asymptotic.Roots:
+        return self._fit.roots(purpose)
+
     @cached_property
     def _completed(self) -> SetSolution:
         if self._fit.convention.signs == "r":
@@ -167,7 +170,7 @@ class VariableSet(SetResults):
 
         They treat the other set's variate as known, which it is not.
         """
-        roots = self._fit.roots("`coef_se`")
+        roots = self._roots("`coef_se`")
         # The completed weights W satisfy W W' = the inverse of the correlation matrix.
         precision_root = norms(self._solved.weights.T) / nonzero(self._fit.sd(self._at))
         precision_root[precision_root == 0] = np.nan

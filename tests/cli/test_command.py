@@ -86,6 +86,7 @@ def test_options_reach_the_model(capsys):
     tables = {name: np.array(table["data"], float) for name, table in out["tables"].items()}
     close(out["cancorr"], res.cancorr, 1e-14)
     close(tables["x.coef"], res.x.coef, 1e-14)
+    close(np.cos(tables["correlations"][:, 1]), res.cancorr)
     close(tables["permutation_test"], res.permutation_test(99, DATA.g, 3))
     close(tables["bootstrap.y.loadings"][:, :2], res.bootstrap(50, 3).conf_int("y.loadings"))
     assert capsys.readouterr() == (

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning, cancor
 from pycancor.core import memory
-from tests.support import close, same_fit, sample, textbook_cancorr
+from tests.support import close, residuals, same_fit, sample, textbook_cancorr
 
 
 @pytest.fixture(scope="module")
@@ -138,3 +138,25 @@ def test_hundreds_of_columns(n):
     close(res.x.scores.cov(), np.eye(130), 1e-9)
     close(res.y.scores.cov(), np.eye(130), 1e-9)
     close(res.x.scores.T @ res.y.scores / (n - 1), np.diag(res.cancorr), 1e-9)
+
+
+def test_rs_signs_do_not_depend_on_the_unit_of_the_weights():
+    x, y = sample(0, 3000, 12, 12)
+    weights = np.random.default_rng(0).uniform(1, 2, 3000)
+    fits = [CanCorr(y, x, weights=weights * unit).fit("r") for unit in (1, 1e-9)]
+    close(*(res.x.full_coef for res in fits))
+
+
+def test_many_rows_keep_the_digits_of_a_correlation_near_one():
+    x, noise = sample(0, 20_000, 3, 1)
+    y = x.sum(axis=1, keepdims=True) + 1e-5 * noise
+    left = np.var(residuals(y, x)) / np.var(y)
+    close(np.sin(CanCorr(y, x).fit().angles.iloc[0]) ** 2 / left, 1, 1e-8)
+
+
+def test_rows_that_changed_before_the_fit_do_not_polish_it():
+    x, y = sample(0, 200_000, 3, 3)
+    x[:, 2] = x[:, 0] + 1e-4 * x[:, 2]
+    expected, model = CanCorr(y, x).fit().cancorr, CanCorr(y, x)
+    y[:] = y[::-1].copy()
+    close(model.fit().cancorr, expected, 1e-9)

@@ -105,8 +105,9 @@ def test_bad_requests():
         boot.se("coef")
     with pytest.raises(CanCorrError, match="`alpha` cannot be 95"):
         boot.conf_int(alpha=95)
-    with pytest.raises(CanCorrError, match="for this fit"):
-        CanCorr(*sample(1)).fit().summary(bootstrap=boot)
+    for other in (CanCorr(*sample(1)).fit(), res.model.fit("unit")):
+        with pytest.raises(CanCorrError, match="for this fit"):
+            other.summary(bootstrap=boot)
 
 
 @pytest.mark.parametrize("cell", calibration.CELLS)

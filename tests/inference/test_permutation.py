@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 
 from pycancor import CanCorr, CanCorrError
 from pycancor.inference.permutation import exchangeable, surprises
-from tests.support import close, frame, sample
+from tests.support import close, frame, residuals, sample
 
 
 @pytest.mark.parametrize(("p", "q"), [(1, 1), (3, 3), (2, 5), (5, 2)])
@@ -101,3 +101,13 @@ def test_a_later_pair_is_never_more_significant_than_an_earlier_one():
     alone = res.wilks_test()["pvalue"]
     assert alone.iloc[2] < alone.iloc[0] / 3
     assert res.permutation_test(999, rng=0)["pvalue"].nunique() == 1
+
+
+def test_in_part_cca_the_set_without_covariates_moves_exactly():
+    x, both = sample(5, 6, 1, 3)
+    y, partial = both[:, 0], {"x": both[:, 1:]}
+    left = residuals(x, both[:, 1:])[:, 0]
+    cor = np.abs([np.corrcoef(y[list(order)], left)[0, 1] for order in permutations(range(6))])
+    exact = np.mean(cor >= cor[0] - 1e-12)
+    found = CanCorr(y, x, partial=partial).fit().permutation_test(40_000, rng=0)["pvalue"].iloc[0]
+    assert abs(found - exact) < 4 * np.sqrt(exact * (1 - exact) / 40_000)

@@ -118,7 +118,7 @@ def test_too_short(n, message):
 
 
 @pytest.mark.parametrize(
-    "option", [{"missing": "none"}, {"center": "no"}, {"tol": -1}, {"tol": "a"}]
+    "option", [{"missing": "ignore"}, {"center": "no"}, {"tol": -1}, {"tol": "a"}]
 )
 def test_bad_model_options(option):
     with pytest.raises(CanCorrError, match=f"`{next(iter(option))}` cannot be"):

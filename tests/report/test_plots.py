@@ -85,6 +85,12 @@ def test_plots_show_the_fit():
     )
 
 
+def test_the_line_through_the_scores_is_that_of_least_squares():
+    res = example().model.fit("unit")
+    x, y = res.plot_scores(pair=2).axes[0].lines[-1].get_data()
+    close(y, np.polyval(np.polyfit(res.x.scores["CC2"], res.y.scores["CC2"], 1), x))
+
+
 def test_bad_requests(monkeypatch):
     res = example()
     for draw in (

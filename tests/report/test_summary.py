@@ -8,7 +8,7 @@ from statsmodels.iolib import summary2
 
 from pycancor import CanCorr, CanCorrError, datasets
 from pycancor.report import latex
-from tests.support import frame, pdflatex, sample
+from tests.support import close, frame, pdflatex, sample
 
 HOSTILE = [
     "<script>",
@@ -144,3 +144,11 @@ def test_every_feature_shows():
         assert " ".join(part.split()) in " ".join(str(summary).split())
     with pytest.raises(CanCorrError, match="for this fit"):
         res.summary(permutation=res.wilks_test())
+
+
+def test_shares_add_up_only_where_they_can():
+    model = CanCorr(*sample())
+    classical, ridge = model.fit().summary().tables, model.fit_regularized(1).summary().tables
+    close(classical[1]["Proportion"].sum(), 1)
+    close(classical[-1].loc["All pairs", "Y by own"], 1)
+    assert "All pairs" not in ridge[-1].index

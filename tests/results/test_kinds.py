@@ -6,7 +6,7 @@ import pickle
 
 import pytest
 
-from pycancor import CanCorr, CanCorrError, CanCorrResults, datasets
+from pycancor import CanCorr, CanCorrError, CanCorrResults, VariableSet, datasets
 from pycancor.cli import main
 from tests.support import close, frame, sample
 
@@ -70,3 +70,14 @@ def test_write_report_refuses(name, message, tmp_path):
     with pytest.raises(CanCorrError, match=message):
         MODEL.fit().write_report(tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", OTHERS)
+def test_classical_members_refuse_through_their_class_too(kind):
+    res = OTHERS[kind]
+    calls = [(getattr(CanCorrResults, n), res) for n in ("wilks_test", "bootstrap", "predict")]
+    calls += [(CanCorrResults.cancorr_se.fget, res), (VariableSet.coef_se.fget, res.x)]
+    for function, owner in [*calls, (VariableSet.quality, res.x)]:
+        with pytest.raises(CanCorrError, match="classical CCA only"):
+            function(owner)
+    assert issubclass(type("Mine", (type(res),), {}), CanCorrResults)

@@ -32,6 +32,11 @@ def test_scalings(scaling, measure):
     close(usual.y.std_coef, usual.y_cancoef.mul(Y.std(), axis=0))
 
 
+@pytest.mark.parametrize("ddof", [0, 3])
+def test_rs_scale_does_not_depend_on_ddof(ddof):
+    close((CanCorr(Y, X).fit("r", ddof).x.scores ** 2).sum(), 1)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_stable_signs(seed):
     x, y = sample(seed)

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, listing
-from pycancor.inputs.batch import WEIGHT_ROLES
-from pycancor.inputs.formula.design import Design
-from pycancor.inputs.formula.scope import ALIAS, Scope
-from pycancor.inputs.formula.syntax import as_term, signed_terms, split_formula, unbind
-from pycancor.inputs.schema import Encoder
-from pycancor.inputs.source import Options, gather
-from pycancor.inputs.tables import as_frame, as_table, check_indexes, check_unique, row_index
+from pycancor.errors import CanCorrError, listing, plural, quote, warn
+from pycancor.inputs.batch import WEIGHT_ROLES, largest_weight
+from pycancor.inputs.formula.design import Design, by_position, operand
+from pycancor.inputs.formula.parser import parse
+from pycancor.inputs.formula.scope import Scope
+from pycancor.inputs.formula.spelling import ForR, PythonsOwn
+from pycancor.inputs.formula.subset import chosen_rows
+from pycancor.inputs.formula.terms import Expansion, expand
+from pycancor.inputs.formula.tokens import split_formula
+from pycancor.inputs.formula.tree import Expression, Node, as_term
+from pycancor.inputs.source import MemorySource, Options, Script, gather, weighting
+from pycancor.inputs.tables import COPY_CELLS, as_frame, as_table
 
-_DOT = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|(?<![\w.)\]])\.(?![\w.])""")
+
+@dataclass(frozen=True)
+class _Part:
+    """The terms that came in one argument, and the columns that ``.`` stands for in them."""
+
+    text: Expression
+    dot: list[str]
+    expansion: Expansion
 
 
 def read_formula(
@@ -29,131 +41,172 @@ def read_formula(
     extras: Mapping[str, Any],
     context: Mapping[str, Any],
     options: Options,
-) -> tuple[dict[str, Any], dict[str, Encoder]]:
-    """The inputs by role, and for those that are coded, the way to code new data."""
-    endog, exog, covariates = split_formula(formula)
-    if covariates is not None:
+    drop_cols: Collection[Hashable] = (),
+) -> MemorySource:
+    """The source of a model. `extras` are its covariates and weights, by their arguments' names."""
+    endog, exog, *covariates = (formula[part] for part in split_formula(formula))
+    if covariates:
         if extras["partial"] is not None:
             raise CanCorrError(
                 "The formula has covariates after |, and `partial` is given too. Use one."
             )
-        extras = {**extras, "partial": covariates}
+        extras = {**extras, "partial": covariates[0]}
     frame = as_frame(data, "data")
-    scope = Scope(frame, _chosen_rows(frame, subset, context), context)
+    scope = Scope(frame, chosen_rows(frame, subset, context), context)
     given = gather(endog, exog, **extras)
-    inputs, sides, named = {}, {}, set()
+    inputs, texts, named = {}, {}, set()
     for role, value in given.items():
         if role in WEIGHT_ROLES and isinstance(value, str):
-            named.add(scope.position(value))
-            inputs[role] = scope.frame[scope.labels[scope.position(value)]]
+            if scope.lookup(value) is None:
+                raise scope.misspelt(value)
+            named.add(value)
+            inputs[role] = scope.columns([value]).iloc[:, 0]
         elif isinstance(value, str):
-            sides[role] = scope.translate(unbind(value))
+            texts[role] = parse(value, scope.lookup)
         elif isinstance(value, list | tuple) and value and all(isinstance(v, str) for v in value):
-            sides[role] = scope.translate(" + ".join(map(as_term, value)))
+            texts[role] = parse(" + ".join(map(as_term, value)), scope.lookup)
         else:
             inputs[role] = scope.aligned(value, role)
-    designs = {}
-    for role, terms in _expand_dot(sides, scope, named).items():
-        plain = _plain_columns(terms, scope)
-        if plain is None:
-            designs[role] = Design(role, terms, scope, options.center)
-        else:
-            inputs[role] = plain
-    if designs:
-        inputs |= _code(designs, inputs, scope, options.drop)
-    return {role: inputs[role] for role in given}, dict(designs)
+    try:
+        parts = _expand(texts, scope, named)
+        coded, designs, cautions = _code(parts, inputs, scope, options, drop_cols)
+    except RecursionError:
+        raise CanCorrError("The formula is nested too deeply. Use fewer brackets.") from None
+    for caution in cautions:
+        warn(caution)
+    script = _script(parts, scope)
+    inputs = {role: (inputs | coded)[role] for role in given}
+    options = replace(options, weighting=weighting(inputs), formula=formula, encoders=designs)
+    return MemorySource(inputs, replace(options, script=script, cautions=tuple(cautions)))
 
 
-def _chosen_rows(data: pd.DataFrame, subset: Any, context: Mapping[str, Any]) -> Array | None:
-    """The positions of the rows in `subset`."""
-    if subset is None:
-        return None
-    if isinstance(subset, str):
-        try:
-            subset = data.eval(subset, local_dict=dict(context), global_dict={})
-        except Exception as error:  # pandas passes on whatever the expression raises
-            raise CanCorrError(
-                f"`subset` cannot be evaluated: {error}. Write it as for DataFrame.query, with "
-                "backticks around names that have dots or spaces."
-            ) from error
-    if not isinstance(subset, slice | Iterable):
-        raise CanCorrError(
-            f"`subset` cannot be {subset!r}. Give row labels, or a boolean for each row."
-        )
-    if isinstance(subset, slice):
-        return np.arange(len(data))[
-            data.index.slice_indexer(subset.start, subset.stop, subset.step)
-        ]
-    chosen = subset if isinstance(subset, pd.Series) else pd.Series(list(subset))
-    if pd.api.types.infer_dtype(chosen) == "boolean":
-        if len(chosen) != len(data):
-            raise CanCorrError(
-                f"`subset` has {len(chosen):,} booleans and `data` has {len(data):,} rows. "
-                "Give one for each row."
-            )
-        check_indexes({"data": data.index, "subset": row_index(subset)})
-        return np.flatnonzero(chosen.to_numpy(dtype=bool, na_value=False))
-    absent = chosen[~chosen.isin(data.index)]
-    if len(absent) or (chosen.duplicated().any() and data.index.is_unique):
-        fault = f"{listing(absent)}, not in the index" if len(absent) else "repeated labels"
-        raise CanCorrError(f"`subset` has {fault}. Give row labels, or a boolean for each row.")
-    return data.index.get_indexer_for(chosen.unique())
-
-
-def _expand_dot(sides: dict[str, str], scope: Scope, named: set[int]) -> dict[str, str]:
-    """Write ``.`` as the columns that no other part of the model uses."""
-    dotted = [r for r, terms in sides.items() if any(not m[1] for m in _DOT.finditer(terms))]
+def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> dict[str, _Part]:
+    """Expand each part. ``.`` stands for the columns that no other part of the model uses."""
+    dotted = [
+        role for role, text in texts.items() if any(n.kind == "dot" for n in text.tree.walk())
+    ]
     if len(dotted) > 1:
         raise CanCorrError("'.' can stand in only one part of a formula. Name the other's columns.")
-    if not dotted:
-        return sides
-    role = dotted[0]
-    others = " ".join(terms for other, terms in sides.items() if other != role)
-    taken = named | {int(position) for position in ALIAS.findall(others)}
-    rest = " + ".join(f"_pycancor{j}_" for j in range(scope.own) if j not in taken)
-    if not rest:
-        raise CanCorrError(f"'.' leaves no columns for `{role}`. Name them, or add to `data`.")
-    added = all(t == "." and s == "+" for s, t in signed_terms(sides[role]) if _DOT.search(t))
-    return {
-        **sides,
-        role: _DOT.sub(lambda m: m[1] or (rest if added else f"({rest})"), sides[role]),
+    others = (
+        node for role, text in texts.items() if role not in dotted for node in text.tree.walk()
+    )
+    taken = named | {node.value for node in others if node.kind == "column"}
+    rest = [name for name in scope.own if name not in taken] if dotted else []
+    if dotted and not rest:
+        raise CanCorrError(f"'.' leaves no columns for `{dotted[0]}`. Name them, or add to `data`.")
+    parts = {
+        role: _Part(text, rest, expand(text, rest, role == "endog")) for role, text in texts.items()
     }
+    for part in parts.values():
+        for node in part.expansion.operands:
+            scope.bind(node)
+    return parts
 
 
-def _plain_columns(terms: str, scope: Scope) -> pd.DataFrame | None:
+def _plain_columns(part: _Part, scope: Scope) -> pd.DataFrame | None:
     """The columns of a mere sum of numeric columns, which needs no coding and no copy."""
-    chosen: dict[Any, None] = {}
-    for sign, term in signed_terms(terms):
-        alias = ALIAS.fullmatch(term)
-        if alias and sign == "+":
-            chosen[scope.labels[int(alias[1])]] = None
-        elif alias:
-            chosen.pop(scope.labels[int(alias[1])], None)
-        elif term not in ("0", "1"):
-            return None
-    check_unique([label for label in scope.labels if label in chosen], "data")
-    columns = scope.frame[list(chosen)]
+    alone = [term[0] for term in part.expansion.terms if len(term) == 1]
+    names = [n.value for n in alone if n.kind in ("column", "name") and n.value in scope.labels]
+    if len(names) < len(part.expansion.terms):
+        return None
+    columns = scope.columns(names)
     return columns if all(kind.kind in "biuf" for kind in set(columns.dtypes)) else None
 
 
 def _code(
-    designs: dict[str, Design], plain: dict[str, Any], scope: Scope, drop: bool
-) -> dict[str, pd.DataFrame]:
-    """Code all sides on the same complete rows, so that no level is left without any."""
-    index = scope.frame.index
-    frames = {role: design.prepare(scope.frame) for role, design in designs.items()}
-    factors = {role: design.evaluate(frames[role], index) for role, design in designs.items()}
+    parts: Mapping[str, _Part],
+    given: Mapping[str, Any],
+    scope: Scope,
+    options: Options,
+    drop_cols: Collection[Hashable],
+) -> tuple[dict[str, pd.DataFrame], dict[str, Design], list[str]]:
+    """Code all parts on the same complete rows, so that no level is left without any."""
+    index, center = scope.frame.index, options.center
+    cautions = [caution for part in parts.values() for caution in part.expansion.cautions]
+    if center and not parts["exog"].expansion.intercept:
+        cautions.append(
+            "The formula has no intercept, but the data are still centred, as R's cancor centres "
+            "them. To keep the means, pass center=False."
+        )
+    left_out = {role: set(drop_cols) - {"Intercept"} if role == "exog" else set() for role in parts}
+    coded, designs = {}, {}
+    for role, part in parts.items():
+        plain = _plain_columns(part, scope)
+        if plain is None or left_out[role]:
+            designs[role] = Design(role, part.text, part.expansion, scope)
+        else:
+            coded[role] = plain
+    unused = {role: _subtracted(part) for role, part in parts.items()}
+    if not designs and not any(unused.values()):
+        return coded, designs, cautions
+    if not len(index):
+        raise CanCorrError("No rows are left to fit: `data` or `subset` is empty. Give some rows.")
+    counts = None
+    if "freq_weights" in given:
+        table = as_table(given["freq_weights"], "freq_weights")
+        counts = table.values()[:, 0] if largest_weight(table) else None
+    found = {role: design.evaluate(scope, counts) for role, design in designs.items()}
     gone = np.zeros(len(index), dtype=bool)
     for role, design in designs.items():
-        if not drop:
-            design.check_complete(factors[role], index)
-        for factor in factors[role].values():
-            gone |= factor.missing
-    for role, data in plain.items():
-        if drop and role not in WEIGHT_ROLES:
-            for part in as_table(data, role).parts:
-                gone |= np.isnan(part[:]).any(axis=1)
-    if gone.all():
-        cause = "every row has a missing value" if len(gone) else "`data` or `subset` is empty"
-        raise CanCorrError(f"No rows are left to fit: {cause}. Give some complete rows.")
-    return {role: d.build(frames[role], factors[role], gone, index) for role, d in designs.items()}
+        if not options.drop:
+            design.check_complete(found[role], index)
+        for each in found[role].values():
+            gone |= each.missing
+    for role, data in {**given, **coded}.items():
+        if options.drop and role not in WEIGHT_ROLES:
+            for piece in as_table(data, role).parts:
+                gone |= np.isnan(piece[:]).any(axis=1)
+    if gone.all() and designs:
+        raise CanCorrError(
+            "No rows are left to fit: every row has a missing value. Give some complete rows."
+        )
+    for role, design in designs.items():
+        # statsmodels' users drop a level by name from a formula that has no intercept.
+        constant = center and (parts[role].expansion.intercept or not left_out[role])
+        coded[role] = design.build(found[role], gone, index, constant, left_out[role])
+        cautions += design.cautions(found[role], center)
+    for role, nodes in unused.items():
+        cautions += _kept_rows(role, parts[role].text, nodes, scope, gone)
+    return coded, designs, cautions
+
+
+def _subtracted(part: _Part) -> list[Node]:
+    kept = {node for term in part.expansion.terms for node in term}
+    return [node for node in part.expansion.operands if node not in kept]
+
+
+def _kept_rows(
+    role: str, text: Expression, nodes: list[Node], scope: Scope, gone: Array
+) -> list[str]:
+    """The caution that R drops rows for the gaps of a variable that was subtracted."""
+    gaps = {}
+    for node in nodes:
+        each = operand(role, text, node, scope)
+        columns = by_position(scope.columns(each.uses))
+        with suppress(CanCorrError):
+            alone = node.kind == "column"
+            missing = (
+                columns[node.value].isna()
+                if alone
+                else each.learn(columns, scope.frame.index, None).missing
+            )
+            gaps[each.label] = np.asarray(missing) & ~gone
+    names = [name for name, missing in gaps.items() if missing.any()]
+    if not names:
+        return []
+    rows = plural(int(np.logical_or.reduce(list(gaps.values())).sum()), "row")
+    return [
+        f"R would also drop {rows} for gaps in {listing(names)}, which the formula subtracts. Here "
+        "they are kept. To make the two agree, leave that out of the data."
+    ]
+
+
+def _script(parts: Mapping[str, _Part], scope: Scope) -> Script:
+    """The formula as R can read it, or why R cannot."""
+    writer = ForR(scope.captured, scope.labels.keys() - set(scope.own))
+    try:
+        texts = {r: writer.text(p.text, p.dot, r == "endog") for r, p in parts.items()}
+    except PythonsOwn as error:
+        return Script({}, {}, None, f"{quote(error.args[0])} is Python's")
+    columns = scope.columns(list(writer.aliases)).set_axis(list(writer.aliases.values()), axis=1)
+    return Script(texts, writer.constants, columns.copy(deep=columns.size <= COPY_CELLS), "")

@@ -1,61 +1,61 @@
-"""What the names in a formula refer to: columns, the caller's variables, and built-in helpers."""
+"""What the names in a formula refer to: columns, the caller's variables, and built-in functions."""
 
 from __future__ import annotations
 
 import builtins
 import importlib
 import pickle
-import re
-from collections.abc import Callable, Hashable, Mapping, Sized
-from functools import cache
+from collections.abc import Hashable, Mapping, Sized
+from functools import reduce
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, quote, suggestion
-from pycancor.inputs.formula.syntax import Token, translate
-from pycancor.inputs.tables import check_indexes, row_index
+from pycancor.inputs.formula import bases, elementary, factors, summaries
+from pycancor.inputs.formula.tree import Node
+from pycancor.inputs.formula.values import is_rows
+from pycancor.inputs.tables import check_indexes, check_unique, row_index
 
-ALIAS = re.compile(r"_pycancor(\d+)_")
+LEARNING = summaries.FUNCTIONS | factors.FUNCTIONS | bases.FUNCTIONS
+"""The functions whose first argument is a `Memory`."""
+FUNCTIONS = {*elementary.FUNCTIONS, *LEARNING, "cbind"}
+R_CONSTANTS = {"TRUE": True, "FALSE": False, "T": True, "F": False, "pi": np.pi, "Inf": np.inf}
+R_CONSTANTS |= {"NA": np.nan, "NaN": np.nan}
+_CONSTANTS = {**R_CONSTANTS, "NULL": None, "inf": np.inf}
 
 
-@cache
-def helpers() -> dict[str, Any]:
-    """formulaic's transforms, with R's commonest functions and NaN-proof centring added."""
-    from formulaic.transforms import TRANSFORMS, stateful_transform
+def unqualified(name: str) -> str:
+    """A function's name without the R package before it."""
+    return name.rpartition("::")[2]
 
-    def skipping_nan(transform: Callable[..., Any]) -> Callable[..., Any]:
-        def replayable(data: Any, *args: Any, _state: Any = None, **kwargs: Any) -> Any:
-            values = np.asarray(data, dtype=float)
-            if not _state:
-                whole = ~np.isnan(values.reshape(len(values), -1)).any(axis=1)
-                transform(values[whole], *args, _state=_state, **kwargs)
-            return transform(values, *args, _state=_state, **kwargs)
 
-        return stateful_transform(replayable)
+def predefined() -> dict[str, Any]:
+    """The values of the names that every formula knows, for Python's own code to use."""
+    from formulaic.transforms import TRANSFORMS
 
-    return {
-        **TRANSFORMS,
-        **{name: skipping_nan(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
-        **{name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos", "tan", "floor")},
-        "log": lambda x, base=np.e: np.log(x) / np.log(base),
-        "factor": TRANSFORMS["C"],
-        "c": lambda *values: list(values),
-        "TRUE": True,
-        "FALSE": False,
-    }
+    own = {name: f for name, f in elementary.FUNCTIONS.items() if not hasattr(builtins, name)}
+    return {**vars(builtins), **TRANSFORMS, **own, **_CONSTANTS, "_subscript": np.s_}
 
 
 def is_predefined(name: str) -> bool:
     """Whether a dotted name begins with one that every formula knows."""
-    head = name.partition(".")[0]
-    return head in helpers() or hasattr(builtins, head)
+    return name in _CONSTANTS or name.partition(".")[0] in predefined()
 
 
 class Captured(dict[str, Any]):
     """The caller's variables that a formula uses. Pickling keeps all that can be kept."""
+
+    def value(self, name: str) -> Any:
+        """What a dotted name means: the caller's variable, or else a predefined one."""
+        if name in self:
+            return self[name]
+        head, *attributes = name.split(".")
+        found = self[head] if head in self else _CONSTANTS.get(head, self)
+        return reduce(getattr, attributes, predefined()[head] if found is self else found)
 
     def __reduce__(self) -> tuple[Any, ...]:
         modules = {k: v.__name__ for k, v in self.items() if isinstance(v, ModuleType)}
@@ -80,21 +80,37 @@ def _restore(modules: dict[str, str], values: dict[str, Any], lost: list[str]) -
     return Captured(imported | values | dict.fromkeys(lost, _lost))
 
 
-class Scope:
-    """The columns that a formula can name.
+def _is_counterpart(name: str, value: Any) -> bool:
+    """Whether the caller has imported another formula library's version of one of our functions."""
+    library = str(getattr(value, "__module__", "")).partition(".")[0]
+    return library in ("patsy", "formulaic") and name in ("C", "I", "bs", "poly", "center")
 
-    formulaic sees each under a plain alias, so that no name, from a user or a file, is ever
-    parsed as code, and a column called C or scale hides no function.
+
+class Scope:
+    """The rows that a formula is fitted to, and the variables that it can name.
+
+    A column is known by its label as text. No label is ever parsed as code, and a column called C
+    or scale hides no function.
     """
 
-    def __init__(self, data: pd.DataFrame, chosen: Any, context: Mapping[str, Any]) -> None:
+    def __init__(
+        self, data: pd.DataFrame, chosen: Array | None, context: Mapping[str, Any]
+    ) -> None:
         self._all_rows, self._chosen, self._context = data.index, chosen, context
         self.frame = data if chosen is None else data.iloc[chosen]
-        self.own = len(data.columns)
-        self.labels: list[Hashable] = data.columns.tolist()
-        self._positions = {str(label): j for j, label in enumerate(self.labels)}
+        self.labels: dict[str, Hashable] = {str(label): label for label in data.columns.tolist()}
+        self.own = list(self.labels)
         self.captured = Captured()
-        self._terms = ""
+
+    def lookup(self, name: str) -> str | None:
+        """The column that a name means."""
+        return name if name in self.labels else None
+
+    def columns(self, names: list[str]) -> pd.DataFrame:
+        """Some columns, under their own labels."""
+        wanted = set(names)
+        check_unique([name for name in map(str, self.frame.columns) if name in wanted], "data")
+        return self.frame[[self.labels[name] for name in names]]
 
     def aligned(self, values: Any, role: str) -> Any:
         """A value for each row of the data, cut to the subset."""
@@ -111,54 +127,76 @@ class Scope:
             return values.iloc[self._chosen]
         return (np.asarray(values) if isinstance(values, list | tuple) else values)[self._chosen]
 
-    def position(self, name: Hashable) -> int:
-        """Where the column called `name` stands."""
-        if str(name) not in self._positions:
-            raise self.misspelt(name)
-        return self._positions[str(name)]
-
     def misspelt(self, name: Hashable) -> CanCorrError:
         """The error for a name that refers to nothing."""
-        return CanCorrError(
-            f"The data have no column {quote(name)}. {suggestion(name, self.labels)}"
-        )
+        known = self.labels.values()
+        return CanCorrError(f"The data have no column {quote(name)}. {suggestion(name, known)}")
 
-    def translate(self, terms: str) -> str:
-        """`terms` with aliases in place of column names."""
-        self._terms = terms
-        return translate(terms, self._alias, self._other)
+    def bind(self, node: Node, alone: bool = True) -> None:
+        """Find all that an operand names. One that stands `alone` needs a value for each row."""
+        if node.kind == "dot":
+            raise CanCorrError("'.' within a call is not supported. Name the columns.")
+        if node.kind == "name":
+            self._variable(node.value, alone)
+        elif (
+            node.kind == "python"
+        ):  # it can bring names of its own, which only evaluation can judge
+            for head in (arg.value.partition(".")[0] for arg in node.args if arg.kind == "name"):
+                if head in self._context:
+                    self._capture(head, self._context[head], alone=False)
+        else:
+            if node.function is not None:
+                self._function(node.function)
+            for arg in node.args[node.function is not None :]:
+                self.bind(arg, alone=False)
 
-    def _alias(self, name: str) -> str | None:
-        return f"_pycancor{self._positions[name]}_" if name in self._positions else None
+    def _function(self, name: str) -> None:
+        head = name.partition(".")[0]
+        if unqualified(name) in FUNCTIONS:
+            value = self._context.get(name)
+            if callable(value) and not _is_counterpart(name, value):
+                self.captured[name] = value
+        elif head in self._context:
+            self._capture(head, self._context[head], alone=False)
+        elif not is_predefined(name):
+            raise CanCorrError(
+                f"The function {name}() is not supported in formulas, and the caller has none of "
+                "that name. Define it in Python, or make the column before the fit."
+            )
 
-    def _other(self, token: Token) -> str:
-        name, head = token.text, token.text.partition(".")[0]
-        if token.kind == "name" and name in (".", "as.factor"):
-            return "." if name == "." else "C"
-        if token.kind == "name" and head in self._context:
-            value = self._context[head]
-            if not (token.called and name == head and head in helpers() and not callable(value)):
-                return self._capture(head, value, token.code or token.called) + name[len(head) :]
-        # A lambda or a comprehension brings names of its own, which only evaluation can judge.
-        local = re.search(r"\b(lambda|for)\b", self._terms)
-        if token.called or (token.code and (local or is_predefined(name))):
-            return name
-        raise self.misspelt(name)
+    def _variable(self, name: str, alone: bool) -> None:
+        head = name if alone or name in self._context else name.partition(".")[0]
+        if head in self._context:
+            self._capture(head, self._context[head], alone)
+        elif name not in self.labels and (alone or not is_predefined(name)):
+            if name in FUNCTIONS and not alone:
+                raise CanCorrError(f"Passing the function {name} to another is not supported.")
+            raise self.misspelt(name)
 
-    def _capture(self, name: str, value: Any, in_code: bool) -> str:
+    def _capture(self, name: str, value: Any, alone: bool) -> None:
         """Keep a variable of the caller's. One with a value for each row becomes a column."""
-        shape = getattr(value, "shape", None)
-        rowwise = isinstance(shape, tuple) and shape[:1] == (len(self._all_rows),)
-        if rowwise or not in_code:
+        if is_rows(value, len(self._all_rows)) or alone:
             if callable(value) or np.ndim(value) == 0:
                 raise self.misspelt(name)
             value = self.aligned(value, name)
-            if np.ndim(value) == 1:
-                self._positions[name] = len(self.labels)
-                self.labels.append(name)
+            if np.ndim(value) == 1 and name not in self.own:
+                self.labels[name] = name
                 self.frame = self.frame.copy(deep=False)
                 self.frame[name] = value.array if isinstance(value, pd.Series) else value
-                return str(self._alias(name))
-            value = value.reset_index(drop=True) if isinstance(value, pd.DataFrame) else value
+                return
+            value = (
+                value.reset_index(drop=True) if row_index(value) is not None else np.asarray(value)
+            )
         self.captured[name] = value.copy() if isinstance(value, np.ndarray | list | dict) else value
-        return name
+
+    def uses(self, node: Node) -> list[str]:
+        """The columns that a bound operand reads."""
+        called = {id(each.args[0]) for each in node.walk() if each.function is not None}
+        names = []
+        for each in node.walk():
+            if each.kind == "column":
+                names.append(each.value)
+            elif each.kind == "name" and not (id(each) in called and "." not in each.value):
+                head = each.value if each.value in self.labels else each.value.partition(".")[0]
+                names += [head] if head in self.labels and head not in self.own else []
+        return list(dict.fromkeys(names))

@@ -27,8 +27,8 @@ def fit(formula, data=D, *args, **options):
         ("a + b", [D.a, D.b]),
         ("cbind(a, b - c)", [D.a, D.b - D.c]),
         ("a + g", [D.a, G]),
-        ("0 + a + C(g)", [D.a, G]),
-        ("factor(g) + a - 1", [G, D.a]),
+        ("1 + a + C(g)", [D.a, G]),
+        ("factor(g) + a", [G, D.a]),
         ("as.factor(g)", [G]),
         ("a * g", [D.a, G, G.mul(D.a, axis=0)]),
         ("(a + b)^2", [D.a, D.b, D.a * D.b]),
@@ -203,13 +203,12 @@ def test_partial_as_an_argument(partial):
         ("u ~ long.jmp", "no column 'long.jmp'. Did you mean 'long.jump'"),
         ("u ~ log(long.jmp)", "Did you mean 'long.jump'"),
         ("u ~ nosuch(a)", "nosuch"),
-        ("u ~ a b", "cannot be evaluated"),
+        ("u ~ a b", "'b' after 'a' is not supported"),
         ("u ~ a +", "no term after it"),
         ("u ~ 1", "no columns"),
         (". ~ .", "only one part"),
         ("u ~ log(g)", "cannot be evaluated"),
         ("u ~ log(k)", r"'log\(k\)' has an infinite value"),
-        ("u ~ I((a > 0) + (b > 0))", "adds truth values"),
         ("u ~ day", "'day' holds dates"),
         ("u ~ spoilt", "numeric but for the text 'n.d.' in row 103"),
         ("u ~ id", "'id' has a level for each of the 60 rows"),
@@ -225,7 +224,7 @@ def test_bad_formulas(formula, message):
 def test_a_coding_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "limit", lambda: 12 * 10**9)
     data = pd.DataFrame({"u": np.arange(10**5), "i": np.arange(10**5) // 2})
-    with pytest.raises(CanCorrError, match="50,001 columns of 100,000 rows would need about 160"):
+    with pytest.raises(CanCorrError, match="50,000 columns of 100,000 rows would need about 160"):
         fit("u ~ C(i)", data)
 
 
@@ -236,24 +235,59 @@ def test_the_data_are_not_changed():
     pd.testing.assert_frame_equal(data, before)
 
 
-@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning", "ignore::SyntaxWarning")
+@pytest.mark.filterwarnings("ignore")
 def test_fuzz_formulas_give_a_fit_or_a_clear_error():
     rng, outcomes = np.random.default_rng(0), set()
     pieces = [
-        *"abg+-*:^|~.,()`'{}01 ",
+        *"abgk+-*/:^|&!~.,()[]{}`'$@=<012 ",
         " + ",
+        "==",
+        "%in%",
+        "%%",
         "long.jump",
+        "`my var`",
+    ]
+    pieces += [
         "C(",
         "I(",
         "cbind(",
-        "`my var`",
         "log(",
+        "cut(",
+        "ifelse(",
+        "mean(",
+        "factor(",
+        "poly(",
+        "c(",
+        "NA",
+        "T",
+        ".abs()",
+        "::",
     ]
-    for _ in range(1500):
+    pieces += [" lambda ", " for ", " if ", " not ", " in ", "a)", "k)", "(a", ", 2)"]
+    for _ in range(4000):
+        terms = "".join(rng.choice(pieces, rng.integers(1, 7)))
+        formula = rng.choice([f"u ~ {terms}", f"u ~ I({terms})", f"{terms} ~ a"])
         try:
-            outcomes.add(
-                fit("u ~ " + "".join(rng.choice(pieces, rng.integers(1, 7))), D[:20]).nobs > 0
-            )
-        except CanCorrError:
-            outcomes.add("refused")
+            outcomes.add(fit(str(formula), D[:20], context={}).nobs > 0)
+        except CanCorrError as error:
+            outcomes.add("refused" if "invalid syntax" not in str(error) else formula)
     assert outcomes == {True, "refused"}
+
+
+@pytest.mark.parametrize(
+    ("condition", "rows"),
+    [
+        ("g != 'lo'", (D.g != "lo") & (D.k > 0)),
+        ("not (a > 0)", (D.a <= 0) & (D.k > 0)),
+        ("!(a > 0) | k == 0", (D.a <= 0) | (D.k == 0)),
+        ("is.na(a) | g %in% c('lo')", (D.g == "lo") | (D.k == 0)),
+        ("g not in ['lo', 'hi']", (D.g == "mid") | (D.k == 0)),
+        ("g == ['lo', 'hi']", (D.g != "mid") & (D.k > 0)),
+        ("1 < k <= @POWER and index > 110", D.k.isin([2, 3]) & (D.index > 110)),
+        ("~g.str.startswith('l')", (D.g != "lo") & (D.k > 0)),
+    ],
+)
+def test_a_missing_condition_leaves_its_row_out(condition, rows):
+    gappy = D.assign(a=D.a.where(D.k > 0), g=D.g.where(D.k > 0))
+    res = CanCorr.from_formula("u ~ b", gappy, condition).fit()
+    assert res.x.scores.index.equals(D.index[rows])

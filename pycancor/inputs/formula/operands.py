@@ -1,0 +1,187 @@
+"""One operand of a formula's terms: its value in the fitted rows, and again in new ones."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, quote
+from pycancor.inputs.formula import values
+from pycancor.inputs.formula.evaluation import Evaluator, Lessons
+from pycancor.inputs.formula.scope import Captured
+from pycancor.inputs.formula.tree import Node
+from pycancor.inputs.formula.values import NotReplayable
+from pycancor.inputs.tables import as_table
+
+Columns = Mapping[str, pd.Series]
+_WITNESSES = 500
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """An operand before coding: a column of labels, or an (n, k) matrix of numbers.
+
+    Attributes
+    ----------
+    fields
+        The names of a matrix's columns, or None for one plain column.
+    metadata
+        What formulaic's wrapper said, if the value had one.
+    undefined
+        In how many rows it is missing though its columns are not.
+    """
+
+    data: Any
+    fields: list[Hashable] | None
+    logical: bool
+    metadata: Any
+    missing: Array
+    undefined: int
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether it has labels."""
+        return isinstance(self.data, pd.Series)
+
+    def agrees(self, rows: Any, other: Evaluated, others: Any) -> bool:
+        """Whether some of its `rows` are equal to some `others` of another."""
+        known = ~self.missing[rows]
+        if self.fields != other.fields or not np.array_equal(~known, other.missing[others]):
+            return False
+        ours, theirs = np.asarray(self.data)[rows][known], np.asarray(other.data)[others][known]
+        if self.is_factor or other.is_factor:
+            return np.array_equal(ours, theirs)
+        return np.allclose(ours, theirs, rtol=1e-9, atol=0)
+
+
+@dataclass
+class Operand:
+    """A column or an expression within a term. `uses` lists the columns that it reads."""
+
+    role: str
+    node: Node
+    label: Hashable
+    uses: list[str]
+    captured: Captured
+    lessons: Lessons = field(default_factory=Lessons)
+    _factor: bool | None = None
+    _refusal: str = ""
+    _witness: tuple[dict[str, pd.Series], Evaluated] | None = None
+
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        """Give whatever goes wrong in formulaic, or in the user's code, our error's form."""
+        try:
+            yield
+        except (CanCorrError, MemoryError, Warning):
+            raise
+        except NotReplayable as error:
+            raise CanCorrError(
+                f"The `{self.role}` term {quote(self.label)} cannot be replayed on new data: "
+                f"{error}. Use mean(), quantile(), scale(), cut() or the like, which are learnt "
+                "once, or make the column before the fit."
+            ) from None
+        except Exception as error:
+            detail = str(error).partition("\n")[0].rstrip(".")
+            raise CanCorrError(
+                f"The `{self.role}` term {quote(self.label)} cannot be evaluated: {detail}. "
+                "Correct the term, or make the column before the fit."
+            ) from error
+
+    def learn(self, columns: Columns, index: pd.Index, counts: Array | None) -> Evaluated:
+        """Its value in the fitted rows."""
+        with self.evaluating():
+            found = self._evaluate(columns, index, False, counts)
+        self._factor = found.is_factor
+        heads = {n.value.partition(".")[0] for n in self.node.walk() if n.kind == "name"}
+        if any(values.is_rows(self.captured.get(head), len(index)) for head in heads):
+            self._refusal = "it uses a variable of the caller's that holds the fitted rows"
+        elif self.lessons.estimates:
+            self._refusal = "its Python code would estimate something from the new rows"
+        elif self.lessons.opaque:
+            rows = _telling_rows([columns[name] for name in self.uses], len(index))
+            data = found.data.iloc[rows] if found.is_factor else found.data[rows]
+            seen = Evaluated(data, found.fields, found.logical, None, found.missing[rows], 0)
+            self._witness = {name: columns[name].iloc[rows] for name in self.uses}, seen
+        return found
+
+    def replay(self, columns: Columns, index: pd.Index) -> Evaluated:
+        """Its value in new rows, from what it learnt."""
+        with self.evaluating():
+            if self._refusal:
+                raise NotReplayable(self._refusal)
+            found = self._evaluate(columns, index, True, None)
+            if self._witness is not None:
+                # Code that treats each row alone gives the same for old and new rows together.
+                old, seen = self._witness
+                both = {k: pd.concat([old[k], columns[k]], ignore_index=True) for k in old}
+                size = len(seen.missing)
+                joint = self._evaluate(both, pd.RangeIndex(size + len(index)), True, None)
+                parts = ((seen, slice(0, size)), (found, slice(size, None)))
+                if not all(part.agrees(slice(None), joint, rows) for part, rows in parts):
+                    raise NotReplayable("the value that it gives a row depends on the other rows")
+        return found
+
+    def _evaluate(
+        self, columns: Columns, index: pd.Index, replaying: bool, counts: Array | None
+    ) -> Evaluated:
+        n = len(index)
+        used = {name: columns[name] for name in self.uses}
+        value, hidden = Evaluator(used, n, self.captured, self.lessons, replaying, counts)(
+            self.node
+        )
+        metadata, data = getattr(value, "__formulaic_metadata__", None), values.plain(value)
+        data = pd.Series(data) if type(data) is list and len(data) == n else data
+        if not values.is_rows(data, n) or data.ndim > 2:
+            raise ValueError("it is not a value for each row")
+        missing = hidden | values.row_gaps(data)
+        undefined = 0
+        if used and missing.any():
+            given = np.logical_or.reduce([column.isna().to_numpy() for column in used.values()])
+            undefined = int(np.sum(missing & ~given & (counts is None or counts > 0)))
+        marked = values.is_marked(value) or values.is_factor(data)
+        if (marked or values.is_text(data)) if self._factor is None else self._factor:
+            labels = values.series(data)
+            if not marked and not replaying:
+                _check_not_numbers(self.role, self.label, labels.set_axis(index))
+            return Evaluated(labels, None, False, metadata, missing, undefined)
+        table, fields = pd.DataFrame(data, copy=False), None
+        if data.ndim == 2:
+            fields = list(getattr(metadata, "column_names", None) or table.columns)
+        names = [self.label] if fields is None else [f"{self.label}[{name}]" for name in fields]
+        numbers = as_table(table.set_axis(index).set_axis(names, axis=1), self.role).values()
+        logical = fields is None and values.is_logical(data)
+        return Evaluated(numbers, fields, logical, metadata, missing, undefined)
+
+
+def _telling_rows(columns: list[pd.Series], n: int) -> Array:
+    """Evenly spaced rows, and those that code would most likely treat specially."""
+    rows = [*range(0, n, -(-n // _WITNESSES))]
+    for column in columns:
+        rows.append(column.isna().argmax())
+        if column.dtype.kind in "iuf" and column.count():
+            rows += [column.argmin(), column.argmax()]
+    return np.unique(rows)
+
+
+def _check_not_numbers(role: str, name: Hashable, column: pd.Series) -> None:
+    """Refuse text that is mostly numbers, which is a spoilt numeric column and not a factor."""
+    counts = column.value_counts(sort=False)
+    numbers = pd.to_numeric(counts.index.to_series(), errors="coerce").to_numpy(dtype=float)
+    words = counts[np.isnan(numbers)]
+    codes = not len(words) and len(np.unique(numbers)) <= 20 and np.all(numbers % 1 == 0)
+    if 2 * words.sum() < counts.sum() and not codes:
+        fault = "holds numbers as text"
+        if len(words):
+            first = column[column.isin(words.index)]
+            fault = f"is numeric but for the text {first.iloc[0]!r} in row {quote(first.index[0])}"
+        raise CanCorrError(
+            f"`{role}` column {quote(name)} {fault}. Correct it and convert it with "
+            f"pandas.to_numeric, or write C({name}) if it is a factor."
+        )

@@ -1,0 +1,99 @@
+"""A term is learnt once, from the rows that the frequencies stand for."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pycancor import CanCorr, CanCorrError, CanCorrWarning
+from tests.support import close, frame, same_fit
+
+D = frame().assign(k=np.arange(60) % 4, e=lambda d: d.a.mask(d.index == 103))
+LEARNT = [
+    "cut(a, 3)",
+    "cut(a, quantile(a), include.lowest = TRUE)",
+    "ns(a, 3)",
+    "bs(a, df = 5)",
+    "poly(a, 3)",
+    "poly(a, b, degree = 2)",
+    "scale(a):b",
+    "center(a):standardize(b)",
+    "cr(a, df = 3, constraints = 'center')",
+    "I((a - mean(a))^2 / sd(a))",
+    "I(a > median(a))",
+    "pmin(a, quantile(a, 0.8)):I(b / sum(w) * length(b) + max(a))",
+    "ifelse(is.na(e), mean(e, na.rm = TRUE), e)",
+    "as.numeric(factor(g))",
+    "factor(k, labels = c('w', 'x', 'y', 'z'))",
+    "relevel(factor(g), 'mid')",
+    "I(ordered(k) > 1)",
+    "interaction(g, k > 1)",
+]
+
+
+def cube(x):
+    return x**3
+
+
+def winsorise(x):
+    return x.clip(upper=x.quantile(0.99))
+
+
+def impute(x):
+    return x.fillna(x.median())
+
+
+@pytest.mark.parametrize("terms", [*LEARNT, "cube(a)", "I(e.fillna(0))", "g.str.upper()"])
+def test_any_rows_get_the_scores_that_they_had(terms):
+    res = pickle.loads(pickle.dumps(CanCorr.from_formula(f"u + v ~ {terms}", D).fit()))
+    for rows in ([3], [7, 2], slice(10)):
+        close(res.x.transform(D.iloc[rows]), res.x.scores.iloc[rows])
+
+
+@pytest.mark.parametrize("terms", [*LEARNT, "rank(k):a"])
+def test_frequencies_are_repeated_rows(terms):
+    data = D.assign(f=np.where(D.a > 0.5, 8, 1) * (D.a.rank() > 2))
+    counted = CanCorr.from_formula(f"u + v ~ {terms}", data, freq_weights="f")
+    repeated = CanCorr.from_formula(f"u + v ~ {terms}", data.loc[data.index.repeat(data.f)])
+    same_fit(counted.fit(), repeated.fit())
+
+
+@pytest.mark.parametrize("size", [60, 3000])
+@pytest.mark.parametrize(
+    "terms",
+    ["rank(a)", "a.rank()", "I(e.fillna(e.mean()))", "a.clip(upper=a.quantile(0.99))",
+     "winsorise(a)", "I(impute(e) + 0 * e.isna())", "pd.qcut(a, 3)", "a.cumsum()", "I(a / len(a))",
+     "I(a - a.groupby(g).transform('mean'))", "matrix"],
+)  # fmt: skip
+def test_what_would_be_estimated_again_is_refused(terms, size):
+    data = frame(0, size).assign(e=lambda d: d.a.mask(d.index == 103))
+    context = {**globals(), "matrix": data[["a", "c"]].to_numpy()}
+    res = CanCorr.from_formula(f"u ~ b + {terms}", data, context=context).fit()
+    with pytest.raises(CanCorrError, match="cannot be replayed"):
+        res.x.transform(data[:10])
+
+
+@pytest.mark.parametrize(
+    "terms", ["as.numeric(factor(g))", "interaction(g, k)", "relevel(g, 'lo')"]
+)
+def test_an_unseen_level_within_a_call_is_refused(terms):
+    res = CanCorr.from_formula(f"u ~ {terms}", D).fit()
+    with pytest.raises(CanCorrError, match="'new', which the fit never saw"):
+        res.x.transform(D[:2].assign(g=["lo", "new"]))
+
+
+def test_a_factors_codes_are_those_of_the_fit():
+    data = D.assign(g=pd.Categorical(D.g, ["mid", "none", "lo", "hi"]))
+    res = CanCorr.from_formula("u ~ as.numeric(g) + g.cat.codes:a", data).fit()
+    close(res.x.transform(D[4:6]), res.x.scores[4:6])
+
+
+def test_values_beyond_what_was_learnt_are_reported():
+    far = D[:2].assign(a=[0.0, 50.0])
+    with pytest.warns(CanCorrWarning, match="undefined .* in 1 row"):
+        scores = CanCorr.from_formula("u ~ cut(a, 3)", D).fit().x.transform(far)
+    assert scores["CC1"].isna().tolist() == [False, True]
+    with pytest.warns(CanCorrWarning, match="extrapolates to 1 value"):
+        scores = CanCorr.from_formula("u ~ bs(a)", D).fit().predict(far)
+    close(scores["u"], np.polyval(np.polyfit(D.a, D.u, 3), far.a), 1e-8)

@@ -1,0 +1,146 @@
+"""Formulas against R's own model.frame and model.matrix, given the very text that we are."""
+
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import orth
+
+from pycancor import CanCorr, CanCorrError
+from pycancor.r import bridge
+from tests.support import close
+from validation import grammar
+
+_FRAME = """
+  d <- read.csv(text = csv, check.names = FALSE, na.strings = "")
+  for (name in intersect(c("t1", "t2", "tn"), names(d))) d[[name]] <- d[[name]] == "True"
+  if ("f" %in% names(d)) d$f <- factor(d$f, c("z", "w", "x", "y"))
+  scope <- list2env(list(bs = splines::bs, ns = splines::ns), parent = asNamespace("stats"))
+"""
+_MATRICES = f"""function(formulas, csv) {{
+  {_FRAME}
+  `names<-`(lapply(formulas, function(text) tryCatch({{
+    frame <- model.frame(as.formula(text, scope), d, na.action = na.omit)
+    list(x = model.matrix(attr(frame, "terms"), frame), y = as.matrix(model.response(frame)) + 0,
+         rows = as.numeric(rownames(frame)) - 1)
+  }}, error = function(e) NULL)), seq_along(formulas))
+}}"""
+_PREDICTION = f"""function(text, csv) {{
+  {_FRAME}
+  fit <- lm(as.formula(text, scope), d[1:100, ])
+  list(new = predict(fit, d[101:150, ]))
+}}"""
+# The warnings which say that R's answer is another. Any other warning excuses nothing.
+SAYS_SO = re.compile(r"R reads|R would")
+
+
+def as_csv(data):
+    return data.to_csv(index=False, float_format="%.17g")
+
+
+def basis(columns):
+    """An orthonormal basis of what varies in some columns."""
+    centred = columns - columns.mean(axis=0)
+    size = np.linalg.norm(centred, axis=0)
+    varies = size > 1e-12 * np.linalg.norm(columns, axis=0)
+    return orth(centred[:, varies] / size[varies], 1e-9) if varies.any() else centred[:, :0]
+
+
+def same_span(ours, theirs):
+    a, b = basis(ours), basis(theirs)
+    return a.shape == b.shape and np.abs(a - b @ (b.T @ a)).max(initial=0) < 1e-6
+
+
+def outcome(formula, data, r):
+    """Whether our rows and the spans of both sets are R's, and if not, whether we said so."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        try:
+            model = CanCorr.from_formula(formula, data, context={})
+        except CanCorrError as error:
+            return "refused", str(error)
+    x, y = model.exog, model.endog
+    said = [str(warning.message) for warning in seen if SAYS_SO.search(str(warning.message))]
+    if len(x) == len(r["rows"]) and same_span(x, r["x"]) and same_span(y, r["y"]):
+        return "equal", "".join(said)
+    return ("warned", said[0]) if said else ("silent", "")
+
+
+def outcomes(formulas, data):
+    """For each formula of which R makes finite numbers, what becomes of it here."""
+    answers = bridge.call(_MATRICES, np.array(formulas), as_csv(data), engine="rpy2").values()
+    return [
+        (formula, *outcome(formula, data, r))
+        for formula, r in zip(formulas, answers, strict=True)
+        if r and len(r["rows"]) and np.isfinite(np.hstack([r["x"], r["y"]])).all()
+    ]
+
+
+def test_random_formulas():
+    found = []
+    for seed in range(10):
+        formulas = [grammar.formula(300 * seed + at) for at in range(300)]
+        found += outcomes(formulas, grammar.data(seed))
+    counts = Counter(kind for _, kind, _ in found)
+    print(f"\n{len(found)} random formulas that R accepts: {dict(counts)}")
+    assert not [formula for formula, kind, _ in found if kind == "silent"]
+    assert counts["equal"] >= 2000
+    # Columns that happen to be dependent can hide a difference, but a needless warning is rare.
+    assert sum(kind == "equal" and bool(said) for _, kind, said in found) < 0.01 * len(found)
+    refusals = [message for _, kind, message in found if kind == "refused"]
+    assert not [each for each in refusals if re.search("no column '|invalid syntax", each)]
+
+
+def test_listed_formulas():
+    data = grammar.data(0).drop(columns="f")
+    rng = np.random.default_rng(0)
+    names = ["q", "lambda", "C", "I", "T", "log", "scale", "np", "is", "from", "df", "degree"]
+    data = data.assign(**{name: rng.gamma(2, size=len(data)) + 0.1 for name in names})
+    formulas = Path(__file__).with_name("formulas.txt").read_text().splitlines()
+    found = outcomes(formulas, data)
+    assert len(found) == 231
+    others = {formula.partition(" ~")[0]: kind for formula, kind, _ in found if kind != "equal"}
+    refused = "y1^2; y1 - y2; 100*y1; y1/100; -y1; 1/p; cbind(y1, y2)*2; cbind(y1,y2)^2"
+    refused += "; cbind(y1,y2)/p; cbind(y1,y2) - y3"
+    assert others == dict.fromkeys(refused.split("; "), "refused") | {
+        "y1/p": "warned",
+        "y1*y2": "warned",
+    }
+
+
+@pytest.mark.filterwarnings("ignore:bs.. extrapolates")
+@pytest.mark.parametrize(
+    "terms",
+    ["ns(a, 4)", "bs(a, 5) + poly(b, 3)", "poly(a, b, degree = 2)", "scale(an) * t1 + tn:p",
+     "ns(r, knots = 1, Boundary.knots = c(0.5, 2)) + relevel(factor(g), 'c'):b"],
+)  # fmt: skip
+def test_new_rows_get_what_predict_gives_them(terms):
+    data = grammar.data(3)
+    res = CanCorr.from_formula(f"y1 ~ {terms}", data[:100]).fit()
+    expected = bridge.call(_PREDICTION, f"y1 ~ {terms}", as_csv(data))["new"]
+    close(res.predict(data[100:])["y1"], expected, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["ns(a, 4)", "ns(r, 2)", "bs(a, 5)", "poly(a, 3)", "poly(a, b, degree = 2)", "ordered(k)"],
+)
+def test_bases_are_rs_column_for_column(term):
+    data = grammar.data(1)
+    (r,) = bridge.call(_MATRICES, f"y1 ~ {term}", as_csv(data)).values()
+    close(CanCorr.from_formula(f"y1 ~ {term}", data).exog, r["x"][:, 1:])
+
+
+@pytest.mark.parametrize(
+    "condition",
+    ["gn != 'a'", "!(an > 0)", "an > 0 | tn", "!gn %in% 'a' & kn != 2", "is.na(an) | t1"],
+)
+def test_subsets(condition):
+    data = grammar.data(2)
+    code = f"function(csv) {{ {_FRAME}; list(rows = with(d, which({condition})) - 1) }}"
+    res = CanCorr.from_formula("y1 ~ b", data, condition).fit()
+    assert res.x.scores.index.equals(pd.Index(bridge.call(code, as_csv(data))["rows"].astype(int)))
