@@ -3,13 +3,14 @@
 from pycancor import datasets
 from pycancor.errors import CanCorrError, CanCorrWarning
 from pycancor.files import read_table
+from pycancor.inference.power import power, sample_size
 from pycancor.methods.layout import layout_cancorr
 from pycancor.model import CanCorr
 from pycancor.r.cancor import cancor
+from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.classical import CanCorrResults
 from pycancor.results.layout import LayoutResults
 from pycancor.results.nonnegative import NonNegativeResults
-from pycancor.results.resampling import BootstrapResults
 from pycancor.results.ridge import RegularizedResults
 from pycancor.results.variables import VariableSet
 from pycancor.version import __version__
@@ -28,5 +29,7 @@ __all__ = [
     "cancor",
     "datasets",
     "layout_cancorr",
+    "power",
     "read_table",
+    "sample_size",
 ]

@@ -32,6 +32,7 @@ Seed: TypeAlias = (
 FilePath: TypeAlias = str | PathLike[str]
 Penalty: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any] | Literal["cv"]
 PenaltyGrid: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
+Correlations: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any]
 Centring: TypeAlias = bool | ArrayLike
 
 Missing: TypeAlias = Literal["raise", "drop", "none"]

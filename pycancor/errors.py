@@ -21,6 +21,7 @@ class Remedy(Enum):
     RIDGE = "fit_regularized()"
     BOOTSTRAP = "bootstrap()"
     FREQUENCIES = "`freq_weights`"
+    GROUPS = "`groups`"
     R_SIGNS = 'fit(signs="r")'
 
 

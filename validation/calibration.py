@@ -1,123 +1,248 @@
-"""Sizes of the tests and coverage of the intervals, by simulation.
+"""Sizes and power of the tests, and coverage of the intervals, by simulation.
 
-``python -m validation.calibration`` prints the tables in docs/inference.md, and fails if a
-permutation size or the coverage of a correlation is out of bounds. It needs no R.
+``python -m validation.calibration`` prints the tables in docs/inference.md, and fails if a figure
+is out of its bounds. It needs no R.
 """
 
 import argparse
-from dataclasses import dataclass
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import sqrtm
 from scipy.stats import norm
+from threadpoolctl import threadpool_limits
 
-from pycancor import CanCorr
+from pycancor import CanCorr, power
+from validation.designs import MIX, Design
 
-
-@dataclass(frozen=True)
-class Cell:
-    """A design whose null hypothesis, about the pair after those in `rho`, is true."""
-
-    n: int
-    p: int
-    q: int
-    rho: tuple = ()
-    nuisance: int = 0
-    tails: float | None = None
-    blocks: int = 0
-
-    def draw(self, rng):
-        """x, y, the covariates and the blocks."""
-        shape = (self.n, self.p + self.q)
-        both = rng.standard_t(self.tails, shape) if self.tails else rng.standard_normal(shape)
-        for k, r in enumerate(self.rho):
-            both[:, self.p + k] = r * both[:, k] + np.sqrt(1 - r**2) * both[:, self.p + k]
-        z = rng.standard_normal((self.n, self.nuisance))
-        both += z @ rng.standard_normal((self.nuisance, shape[1]))
-        blocks = None
-        if self.blocks:
-            blocks = np.arange(self.n) % self.blocks
-            both += rng.standard_normal((self.blocks, shape[1]))[blocks]
-        return both[:, : self.p], both[:, self.p :], z if self.nuisance else None, blocks
-
-
-CELLS = {
-    "First pair: 4 + 4, n = 100": Cell(100, 4, 4),
-    "Second pair after ρ = 0.9: 4 + 4, n = 100": Cell(100, 4, 4, rho=(0.9,)),
-    "10 + 2, n = 30": Cell(30, 10, 2),
-    "Ten nuisance variables: 4 + 4, n = 50": Cell(50, 4, 4, nuisance=10),
-    "Heavy tails (t, 2 df): 4 + 4, n = 50": Cell(50, 4, 4, tails=2),
-    "Ten blocks with effects, two nuisance variables: 4 + 4, n = 100": Cell(
-        100, 4, 4, nuisance=2, blocks=10
+# Each null design has beside it the true correlation at which power is measured.
+NORMAL = {
+    "4 + 6, n = 34": (Design(34, 4, 6), 0.75),
+    "40 + 40, n = 100": (Design(100, 40, 40), 0.99),
+    "Second pair after ρ = 0.9: 4 + 6, n = 34": (Design(34, 4, 6, (0.9,)), 0.75),
+}
+PERMUTED = {
+    "4 + 4, n = 100": (Design(100, 4, 4), 0.4),
+    "Second pair after ρ = 0.9": (Design(100, 4, 4, (0.9,)), 0.4),
+    "10 + 2, n = 30": (Design(30, 10, 2), 0.7),
+    "Ten covariates, n = 50": (Design(50, 4, 4, nuisance=10), 0.6),
+    "Heavy tails (t, 2 df), n = 50": (Design(50, 4, 4, tails=2), 0.6),
+    "Ten blocks, two covariates": (Design(100, 4, 4, nuisance=2, blocks=10), 0.4),
+    "Ten blocks, second pair after ρ = 0.9": (Design(100, 4, 4, (0.9,), blocks=10), 0.4),
+    "20 groups of 10": (Design(200, 4, 4, sizes=(10,)), 0.6),
+    "50 groups of 4": (Design(200, 4, 4, sizes=(4,)), 0.4),
+    "50 groups of 2 to 6": (Design(200, 4, 4, sizes=(2, 3, 4, 5, 6)), 0.4),
+    "50 groups of 4, second pair after ρ = 0.9": (Design(200, 4, 4, (0.9,), sizes=(4,)), 0.4),
+    "20 groups of 10, three covariates": (Design(200, 4, 4, nuisance=3, sizes=(10,)), 0.6),
+    "20 groups of 10, three covariates of groups": (
+        Design(200, 4, 4, nuisance=3, sizes=(10,), of_clusters=True),
+        0.6,
     ),
 }
-RHO = (0.7, 0.4)
+SEPARATED = {
+    "ρ = 0.7, 0.4, 0, 0; n = 200": Design(200, 4, 4, (0.7, 0.4)),
+    "ρ = 0.8, 0.5, 0.25; n = 400": Design(400, 3, 5, (0.8, 0.5, 0.25)),
+    "ρ = 0.9, 0, 0; n = 50": Design(50, 3, 3, (0.9,)),
+    "ρ = 0.9, 0.7, 0.5, 0.25; n = 80": Design(80, 4, 4, (0.9, 0.7, 0.5, 0.25)),
+    "ρ = 0.75, 0, 0, 0; 4 + 6, n = 34": Design(34, 4, 6, (0.75,)),
+    "ρ = 0.3, 0, 0, 0; n = 100": Design(100, 4, 4, (0.3,)),
+    "All 0; n = 100": Design(100, 4, 4),
+}
+CLEAR_FIRST_PAIR = list(SEPARATED)[:4]
+AWKWARD = {
+    "Two tied: ρ = 0.6, 0.6, 0, 0; n = 100": Design(100, 4, 4, (0.6, 0.6)),
+    "Four tied at 0.6; n = 100": Design(100, 4, 4, (0.6,) * 4),
+    "t rows, 5 df: ρ = 0.7, 0.4, 0, 0; n = 200": Design(200, 4, 4, (0.7, 0.4), shared_tails=5),
+}
+CLUSTERED = {
+    "20 groups of 10: ρ = 0.7, 0, 0": Design(200, 3, 3, (0.7,), sizes=(10,)),
+    "50 groups of 2 to 6: ρ = 0.7, 0.4, 0": Design(200, 3, 3, (0.7, 0.4), sizes=(2, 3, 4, 5, 6)),
+}
+PLANNED = {
+    "ρ = 0.3; 4 + 4, n = 200": Design(200, 4, 4, (0.3,)),
+    "ρ = 0.5, 0.4; 4 + 4, n = 50": Design(50, 4, 4, (0.5, 0.4)),
+    "ρ = 0.7; 1 + 1, n = 10": Design(10, 1, 1, (0.7,)),
+    "ρ = 0.4; 1 + 1, n = 43": Design(43, 1, 1, (0.4,)),
+    "ρ = 0.9; 10 + 10, n = 30": Design(30, 10, 10, (0.9,)),
+    "ρ = 0.8; 25 + 25, n = 100": Design(100, 25, 25, (0.8,)),
+}
 
 
-def sizes(cell, sets, resamples, rng):
-    """How often each test rejects at 5%."""
-    rejected = []
+def normal_tests(design, pair, rng):
+    res = design.fit(rng)
+    found = {
+        "Wilks, exact": res.wilks_test(exact=True)["pvalue"].iloc[pair],
+        "Rao's F": res.wilks_test()["pvalue"].iloc[pair],
+        "Bartlett": res.bartlett_test()["pvalue"].iloc[pair],
+    }
+    if pair:
+        return found | {"Roy, exact": res.roy_test()["pvalue"].iloc[pair]}
+    best, usual = (res.mv_test(exact)["pvalue"] for exact in (True, False))
+    found |= {
+        "Roy, exact": best["roy"],
+        "Roy's bound": usual["roy"],
+        "Pillai, beta": best["pillai"],
+    }
+    return found | {"Pillai's F": usual["pillai"], "Hotelling–Lawley": usual["hotelling"]}
+
+
+def permuted_tests(design, pair, rng, resamples=499):
+    res, (blocks, groups) = design.fit(rng), design.labels
+    table = res.permutation_test(resamples, blocks, rng, groups=groups)
+    return {
+        "Permutation": table["pvalue"].iloc[pair],
+        "Rao's F": res.wilks_test()["pvalue"].iloc[pair],
+    }
+
+
+def rejections(tests, design, sets, rng, rho=None):
+    """How often each test rejects at 5%, for the pair after the design's, which may get a `rho`."""
+    drawn = design if rho is None else replace(design, rho=(*design.rho, rho))
+    return (pd.DataFrame([tests(drawn, len(design.rho), rng) for _ in range(sets)]) <= 0.05).mean()
+
+
+def coverage(design, sets, rng, resamples=1000):
+    """For each kind of interval, each pair's coverage and mean width."""
+    found = {"`conf_int`": [], "Bootstrap": []}
     for _ in range(sets):
-        x, y, z, blocks = cell.draw(rng)
-        res = CanCorr(y, x, partial=z).fit()
-        tables = res.wilks_test(), res.bartlett_test(), res.permutation_test(resamples, blocks, rng)
-        rejected.append([table["pvalue"].iloc[len(cell.rho)] <= 0.05 for table in tables])
-    return pd.Series(np.mean(rejected, axis=0), ["Wilks", "Bartlett", "Permutation"])
+        res = design.fit(rng)
+        boot = res.bootstrap(resamples, rng, groups=design.labels[1])
+        for kept, table in zip(found.values(), (res.conf_int(), boot.conf_int()), strict=True):
+            lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+            kept.append([(lower <= design.truth) & (design.truth <= upper), upper - lower])
+    return {kind: np.mean(kept, axis=0) for kind, kept in found.items()}
 
 
-def coverage(sets, resamples, rng):
-    """How often 95% intervals hold the truth, for each of two pairs, at n = 200 and 4 + 4."""
-    # Each set's variables correlate 0.3, so that coefficients and loadings differ.
-    mix = sqrtm(0.7 * np.eye(4) + 0.3).real
-    coef, loadings = np.linalg.inv(mix)[:, :2], mix.T[:, :2]
-    covered = []
+def coefficient_coverage(sets, rng, resamples=1000):
+    """How often 95% intervals hold X's true coefficients and loadings, for two pairs."""
+    design = Design(200, 4, 4, (0.7, 0.4))
+    coef, loadings = np.linalg.inv(MIX)[:, :2], MIX.T[:, :2]
+    found = []
     for _ in range(sets):
-        x, y, _, _ = Cell(200, 4, 4, RHO).draw(rng)
-        res = CanCorr(y @ mix, x @ mix).fit()
+        x, y, _ = design.draw(rng)
+        res = CanCorr(y @ MIX, x @ MIX).fit()
         boot, estimate = res.bootstrap(resamples, rng), res.x.coef.to_numpy()[:, :2]
-        signs = np.sign(np.diag(mix @ estimate))  # the truth has no sign of its own
-
-        def inside(what, truth, boot=boot):
-            limits = boot.conf_int(what).to_numpy().reshape(-1, 4, 2)[:, :2]
-            return np.mean((limits[..., 0] <= truth) & (truth <= limits[..., 1]), axis=0)
-
+        signs = np.sign(np.diag(MIX @ estimate))  # the truth has no sign of its own
+        held = []
+        for what, truth in (("x.coef", coef), ("x.std_coef", coef), ("x.loadings", loadings)):
+            lower, upper = boot.conf_int(what).to_numpy().reshape(4, 4, 2)[:, :2].transpose(2, 0, 1)
+            held.append((lower <= truth * signs) & (truth * signs <= upper))
         reach = norm.ppf(0.975) * res.x.coef_se.to_numpy()[:, :2]
-        covered.append(
-            {
-                "Correlation, bootstrap": inside("cancorr", np.array(RHO)),
-                "Coefficients, bootstrap": inside("x.coef", coef * signs),
-                "Standardised coefficients, bootstrap": inside("x.std_coef", coef * signs),
-                "Loadings, bootstrap": inside("x.loadings", loadings * signs),
-                "Coefficients, ± 1.96 `coef_se`": np.mean(
-                    np.abs(estimate - coef * signs) <= reach, axis=0
-                ),
-            }
-        )
-    means = {name: np.mean([each[name] for each in covered], axis=0) for name in covered[0]}
-    return pd.DataFrame(means, [f"ρ = {r}" for r in RHO]).T
+        found.append([*held, np.abs(estimate - coef * signs) <= reach])
+    rows = [
+        "Coefficients",
+        "Standardised coefficients",
+        "Loadings",
+        "Coefficients ± 1.96 `coef_se`",
+    ]
+    return pd.DataFrame(np.mean(found, axis=(0, 2)), rows, ["ρ = 0.7", "ρ = 0.4"])
 
 
-def _show(table, corner):
-    rows = [[name, *(f"{100 * v:.1f}%" for v in row)] for name, row in table.iterrows()]
-    for row in ([corner, *table.columns], ["---"] * (1 + table.shape[1]), *rows):
-        print("| " + " | ".join(row) + " |")
+def _size_and_power(tests, sets, case, rng):
+    design, rho = case
+    return [rejections(tests, design, sets, rng, each) for each in (None, rho)]
+
+
+def _planned(sets, design, rng):
+    found = [design.fit(rng).wilks_test(exact=True)["pvalue"].iloc[0] <= 0.05 for _ in range(sets)]
+    return power(design.rho, design.p, design.q, design.n), np.mean(found)
+
+
+def over(pool, function, cases):
+    """``function(case, rng)`` for each case, with a seed of its own."""
+    rngs = [np.random.default_rng([2020, *name.encode()]) for name in cases]
+    return dict(zip(cases, pool.map(function, cases.values(), rngs), strict=True))
+
+
+def show(corner, rows):
+    """Print a table, from a dict of dicts of cells."""
+    table = pd.DataFrame.from_dict(rows, orient="index").fillna("")
+    lines = [[corner, *table.columns], ["---"] * (1 + table.shape[1])]
+    for line in [*lines, *([name, *row] for name, row in table.iterrows())]:
+        print("| " + " | ".join(line) + " |")
     print(flush=True)
+
+
+def size_table(pool, sets, tests, cases, bounds):
+    """Print sizes with power beside them, and yield the names of those outside their `bounds`."""
+    found = over(pool, partial(_size_and_power, tests, sets), cases)
+    rows = {
+        name: {"ρ": f"{cases[name][1]}"}
+        | {test: f"{100 * size[test]:.1f} / {100 * strength[test]:.0f}" for test in size.index}
+        for name, (size, strength) in found.items()
+    }
+    show("Size / power, %", rows)
+    for name, (size, strength) in found.items():
+        for test, (low, high) in bounds.items():
+            later = bool(cases[name][0].rho)  # after a first pair, a test may be conservative
+            if not (low * (not later) <= size[test] <= high and strength[test] > 0.25):
+                yield f"{name}: {test}"
+
+
+def _intervals(sets, design, rng):
+    return coverage(design, sets, rng)
+
+
+def interval_table(pool, sets):
+    found = over(pool, partial(_intervals, sets), SEPARATED | AWKWARD | CLUSTERED)
+    rows = {
+        name: {
+            kind: ", ".join(f"{100 * held:.1f} ({width:.2f})" for held, width in figures.T)
+            for kind, figures in kinds.items()
+        }
+        for name, kinds in found.items()
+    }
+    show("Coverage, % (width)", rows)
+    for name, kinds in found.items():
+        for kind, (held, _) in kinds.items():
+            least = 0.9 * (name in SEPARATED) + 0.89 * (name in CLUSTERED and kind == "Bootstrap")
+            if held.min() < least or (name in CLEAR_FIRST_PAIR and not 0.93 <= held[0] <= 0.97):
+                yield f"{name}: {kind}"
+
+
+def coefficient_table(pool, sets):
+    table = coefficient_coverage(sets, np.random.default_rng(2020))
+    show("Coverage, %", table.map(lambda held: f"{100 * held:.1f}").to_dict("index"))
+    yield from table.index[:3][(table.iloc[:3] < 0.9).any(axis=1)]
+
+
+def power_table(pool, sets):
+    found = over(pool, partial(_planned, 2 * sets), PLANNED)
+    show(
+        "Design",
+        {k: {"`power`": f"{a:.3f}", "Simulated": f"{b:.3f}"} for k, (a, b) in found.items()},
+    )
+    yield from (name for name, (a, b) in found.items() if abs(a - b) > 0.03)
+
+
+TABLES = {
+    "normal": lambda pool, sets: size_table(
+        pool,
+        2 * sets,
+        normal_tests,
+        NORMAL,
+        dict.fromkeys(("Wilks, exact", "Roy, exact"), (0.04, 0.06)),
+    ),
+    "permutation": partial(
+        size_table, tests=permuted_tests, cases=PERMUTED, bounds={"Permutation": (0.035, 0.065)}
+    ),
+    "intervals": interval_table,
+    "coefficients": coefficient_table,
+    "power": power_table,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=4000, help="data sets for each cell")
-    sets = parser.parse_args().sets
-    rng = np.random.default_rng(2020)
-    size = pd.DataFrame({name: sizes(cell, sets, 499, rng) for name, cell in CELLS.items()}).T
-    _show(size, "True null")
-    held = coverage(sets, 1000, rng)
-    _show(held, "95% interval")
-    if not (
-        size["Permutation"].between(0.035, 0.065).all() and held.iloc[0].between(0.92, 0.97).all()
-    ):
-        raise SystemExit("A permutation size or a correlation's coverage is out of bounds.")
+    parser.add_argument("--sets", type=int, default=2000, help="data sets for each cell")
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="which tables")
+    args = parser.parse_args()
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        faults = [fault for name in args.only for fault in TABLES[name](pool, args.sets)]
+    if faults:
+        raise SystemExit(f"Out of bounds: {'; '.join(faults)}")
 
 
 if __name__ == "__main__":

@@ -96,21 +96,21 @@ def _row_labels(sheet: Sheet, chosen: str | None, named: list[str]) -> tuple[pd.
     ), None
 
 
-def _model(args: argparse.Namespace) -> tuple[CanCorr, pd.Series | None]:
-    """The model, and the blocks of the permutation test."""
+def _model(args: argparse.Namespace) -> tuple[CanCorr, pd.Series | None, pd.Series | None]:
+    """The model, and the blocks and the groups of its rows."""
     sheet, formula = _open(args)
     columns = sheet.names
     if args.x:
         formula = f"{_sum(_names(args.y, columns))} ~ {_sum(_names(args.x, columns))}"
     formula, named, dotted = _respell(args.formula or formula or "", columns)
-    weights, counts, blocks, labels = (
+    weights, counts, blocks, groups, labels = (
         None if name is None else match_name(name, columns)
-        for name in (args.weights, args.freq_weights, args.blocks, args.labels)
+        for name in (args.weights, args.freq_weights, args.blocks, args.groups, args.labels)
     )
     partial, factors = _names(args.partial, columns), _names(args.factor, columns)
     named += [*partial, *(name for name in (weights, counts) if name)]
     index, labels = _row_labels(sheet, labels, named)
-    rest = [name for name in columns if dotted and name not in (labels, blocks)]
+    rest = [name for name in columns if dotted and name not in (labels, blocks, groups)]
     data = sheet.frame([*rest, *named], factors).set_axis(index)
     model = CanCorr.from_formula(
         formula,
@@ -127,12 +127,16 @@ def _model(args: argparse.Namespace) -> tuple[CanCorr, pd.Series | None]:
                 f"Column {quote(name)} is text, so it is a factor, with "
                 f"{plural(column.nunique(), 'level')}."
             )
-    return model, sheet.frame([blocks], [blocks])[blocks].set_axis(index) if blocks else None
+    blocks, groups = (
+        sheet.frame([name], [name])[name].set_axis(index) if name else None
+        for name in (blocks, groups)
+    )
+    return model, blocks, groups
 
 
 def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
     """Fit the model, and run the tests that were asked for."""
-    model, blocks = _model(args)
+    model, blocks, groups = _model(args)
     seed = None
     if args.permutations or args.bootstrap or args.ridge == "cv":
         seed = secrets.randbelow(10**9) if args.seed is None else args.seed
@@ -143,8 +147,10 @@ def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
     comparison = res.compare_with_r() if args.compare_r else None
     permutation = bootstrap = None
     if args.permutations:
-        permutation = res.permutation_test(args.permutations, blocks, seed, progress=progress)
+        permutation = res.permutation_test(
+            args.permutations, blocks, seed, groups=groups, progress=progress
+        )
     if args.bootstrap:
-        bootstrap = res.bootstrap(args.bootstrap, seed, progress=progress)
+        bootstrap = res.bootstrap(args.bootstrap, seed, groups=groups, progress=progress)
     analysis = analysis_of(res, args.pairs, permutation, bootstrap)
     return replace(analysis, seed=seed, comparison=comparison)

@@ -95,7 +95,8 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("inference").add_argument
     add("--permutations", type=_whole(1), metavar="N", help="add a permutation test")
-    add("--blocks", metavar="NAME", help="a column within whose groups rows are permuted")
+    add("--blocks", metavar="NAME", help="a column within whose blocks rows are permuted")
+    add("--groups", metavar="NAME", help="a column of clusters, which move or are drawn whole")
     add("--bootstrap", type=_whole(2), metavar="N", help="add bootstrap intervals")
     add(
         "--seed",
@@ -147,6 +148,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "say which columns to use, with --formula or with --x and --y": args.file is not None
         and not (by_names or args.formula),
         "--blocks needs --permutations": args.blocks and not args.permutations,
+        "--groups needs --permutations or --bootstrap": args.groups
+        and not (args.permutations or args.bootstrap),
         "--permutations, --bootstrap and --compare-r do not apply to --ridge": args.ridge
         and classical,
         f"--output must end in one of {', '.join(FORMATS)}": any(

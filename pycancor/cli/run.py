@@ -22,6 +22,7 @@ IN_FLAGS = {
     Remedy.RIDGE: "--ridge cv",
     Remedy.BOOTSTRAP: "--bootstrap",
     Remedy.FREQUENCIES: "--freq-weights",
+    Remedy.GROUPS: "--groups",
     Remedy.R_SIGNS: "--scaling r",
 }
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -36,6 +38,37 @@ def permutations(rng: np.random.Generator, size: int, n: int, blocks: Array | No
         order = np.tile(np.arange(n), (size, 1))
         return rng.permuted(order, axis=1, out=order)
     return np.argsort(blocks + rng.random((size, n)) / 2, axis=1)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Rows that move together. Each of `strata` is the (clusters, rows) that trade places."""
+
+    strata: list[Array]
+
+    @classmethod
+    def of(cls, groups: Array, blocks: Array) -> Clusters:
+        """Clusters trade places with those of the same size in the same block."""
+        order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+        starts = np.cumsum(sizes) - sizes
+        kinds = np.unique(blocks[order[starts]] * (len(groups) + 1) + sizes, return_inverse=True)[1]
+        members = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
+        return cls([order[starts[each, None] + np.arange(sizes[each[0]])] for each in members])
+
+    def permutations(self, rng: np.random.Generator, size: int) -> Array:
+        """`size` permutations of the rows, as (size, n). Within a cluster they keep their order."""
+        order = np.empty((size, sum(rows.size for rows in self.strata)), dtype=int)
+        for rows in self.strata:
+            order[:, rows] = rows[permutations(rng, size, len(rows), None)]
+        return order
+
+
+def arrangements(sizes: Iterable[int]) -> int:
+    """In how many ways sets of these `sizes` can be shuffled, or at least a million."""
+    count = 1
+    for size in sizes:
+        count = min(count * factorial(min(size, 10)), 10**6)
+    return count
 
 
 def bootstrap_counts(rng: np.random.Generator, size: int, counts: Array) -> Array:

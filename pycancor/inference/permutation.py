@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import scipy.linalg
 
+from pycancor.core.decomposition import principal_angles
 from pycancor.core.linalg import Array, svd
 from pycancor.inference import draws
 from pycancor.progress import Tick
 
+_NOTHING = 1e-7
 
-def _within(columns: Array, blocks: Array) -> Array:
+
+def within(columns: Array, blocks: Array) -> Array:
     """Columns less their mean in each block."""
     sizes = np.bincount(blocks)
     means = np.array([np.bincount(blocks, column) / sizes for column in columns.T])
@@ -25,14 +30,13 @@ def exchangeable(columns: Array, nuisance: Array, blocks: Array) -> tuple[Array,
     the closest to keeping the other rows as they are, so they keep their blocks. It comes from
     one block Householder reflection, and no n by n matrix is formed.
     """
-    columns, rows = _within(columns, blocks), np.arange(len(blocks))
-    q, length, _ = np.linalg.svd(_within(nuisance, blocks), full_matrices=False)
-    q = q[:, length > 1e-7]
+    columns, rows = within(columns, blocks), np.arange(len(blocks))
+    q = _basis(within(nuisance, blocks))
     if not q.size:
         return columns, rows
     # Give up the rows that pin the nuisance variables down best.
     spent = scipy.linalg.qr(q.T, mode="r", pivoting=True)[1][: q.shape[1]]
-    target = np.linalg.qr(_within(1.0 * (rows[:, None] == spent), blocks))[0]
+    target = np.linalg.qr(within(1.0 * (rows[:, None] == spent), blocks))[0]
     u, d, v = svd(target.T @ q)
     mirror = q @ v + target @ u  # reflecting in these swaps the spans of q and of the target
     columns -= q @ (q.T @ columns)
@@ -58,43 +62,94 @@ def surprises(cross: Array) -> Array:
     return -2 * np.cumsum(np.log(pivots), axis=-1)[..., ::-2][..., :pairs]
 
 
-def _orthonormal(variates: Array) -> Array:
+def orthonormal(variates: Array) -> Array:
     """Remove the last rounding error from nearly orthonormal columns, keeping their order."""
     return variates @ np.linalg.inv(np.linalg.cholesky(variates.T @ variates)).T
 
 
-def pvalues(
+def _basis(columns: Array) -> Array:
+    """An orthonormal basis of what is left of columns that had length 1."""
+    q, length, _ = np.linalg.svd(columns, full_matrices=False)
+    return q[:, length > _NOTHING]
+
+
+def remainder(own: Array, taken: Array, blocks: Array) -> tuple[Array, Array]:
+    """Bases of a set within `blocks` once `taken` is out of it, and of `taken` within them."""
+    nuisance, rest = _basis(within(taken, blocks)), within(own, blocks)
+    return _basis(rest - nuisance @ (nuisance.T @ rest)), nuisance
+
+
+def paired(bases: Sequence[Array]) -> tuple[list[Array], Array]:
+    """The canonical variates of two bases, and -ln Λ of the pairs from each one onward."""
+    u, v, cor, sin = principal_angles(*bases)
+    with np.errstate(divide="ignore"):
+        each = np.log1p((cor / np.where(sin > 1e-14, sin, 0.0)) ** 2)
+    return [bases[0] @ u, bases[1] @ v], np.cumsum(each[::-1])[::-1]
+
+
+Shuffler = Callable[[int], Array]
+"""Gives the cross-products (size, p, q) of so many rearrangements."""
+
+
+def _crossed(by_column: Array, order: Array, fixed: Array) -> Array:
+    (p, n), size = by_column.shape, len(order)
+    product = by_column.take(order, axis=1).reshape(p * size, n) @ fixed
+    return product.reshape(p, size, fixed.shape[1]).swapaxes(0, 1)
+
+
+def by_rows(
+    moving: Array, fixed: Array, nuisance: Array, blocks: Array, rng: np.random.Generator
+) -> Shuffler:
+    """Permute the rows of `moving` within `blocks`. `nuisance` spans what was taken out of it."""
+    p = moving.shape[1]
+    both, kept = exchangeable(np.hstack([moving, fixed]), nuisance, blocks)
+    order = np.argsort(blocks[kept], kind="stable")
+    labels = blocks[kept][order] if blocks.any() else None
+    by_column, still = both[order, :p].T.copy(), both[order, p:].copy()
+    return lambda size: _crossed(
+        by_column, draws.permutations(rng, size, len(order), labels), still
+    )
+
+
+def by_clusters(
     moving: Array,
     fixed: Array,
     nuisance: Array,
-    blocks: Array | None,
-    n_resamples: int,
+    blocks: Array,
+    groups: Array,
     rng: np.random.Generator,
-    tick: Tick,
-) -> Array:
-    """P-values for each pair, from all variates of two sets, (n, p) and (n, q).
+) -> Shuffler:
+    """Permute whole `groups` of the rows of `moving`, and take `nuisance` out again each time."""
+    clusters, q = draws.Clusters.of(groups, blocks), fixed.shape[1]
+    # Covariates that vary between clusters use up some of the few dimensions there, once in the
+    # fit and again after each move. The data's own arrangement pays only once, so make up for that.
+    free = groups.max() - blocks.max()
+    left = free - np.sum((nuisance - within(nuisance, groups)) ** 2)
+    between = moving - within(moving, groups)
+    moving = moving + between * (np.sqrt(free / max(left, 1.0)) - 1)
+    by_column, gram = moving.T.copy(), moving.T @ moving
+    still = np.hstack([fixed - nuisance @ (nuisance.T @ fixed), nuisance])
 
-    The rows of `moving` are permuted, and `nuisance` (n, z) spans what was taken out of it.
-    """
-    p, q = moving.shape[1], fixed.shape[1]
-    both = np.hstack([_orthonormal(moving), _orthonormal(fixed)])
-    whole = both[:, :p].T @ both[:, p:]
-    labels = np.zeros(len(both), dtype=int) if blocks is None else blocks
-    both, kept = exchangeable(both, _orthonormal(nuisance), labels)
-    if blocks is not None:
-        order = np.argsort(blocks[kept], kind="stable")
-        both, blocks = both[order], blocks[kept][order]
-    n, by_column, fixed = len(both), both[:, :p].T.copy(), both[:, p:].copy()
-    between = whole - by_column @ fixed  # what no permutation changes
-    observed = surprises(whole)
+    def shuffle(size: int) -> Array:
+        cross, lost = np.split(_crossed(by_column, clusters.permutations(rng, size), still), [q], 2)
+        if not lost.size:
+            return cross
+        # Whiten from the last variate to the first, so that leaving out the first ones still works.
+        rest = (gram - lost @ lost.swapaxes(1, 2))[:, ::-1, ::-1] + 1e-14 * np.eye(len(gram))
+        return np.linalg.solve(np.linalg.cholesky(rest), cross[:, ::-1])[:, ::-1]
+
+    return shuffle
+
+
+def pvalues(whole: Array, shuffle: Shuffler, n: int, n_resamples: int, tick: Tick) -> Array:
+    """P-values for each pair, from the cross-products `whole` of all variates of two sets."""
+    p, q = whole.shape
     # A permutation that ties with the data counts, whichever way rounding falls. The rounding
     # error of ln Λ grows as the largest correlation nears 1.
     slack = 1 + 1e-12 - np.diagonal(whole) ** 2
-    bar = observed - 1e-13 * np.cumsum(1 / np.maximum(slack, 1e-12)[::-1])[::-1]
+    bar = surprises(whole) - 1e-13 * np.cumsum(1 / np.maximum(slack, 1e-12)[::-1])[::-1]
     count = np.zeros(min(p, q))
     for size in draws.batches(n_resamples, n * p + (p + q) ** 2):
-        shuffled = by_column.take(draws.permutations(rng, size, n, blocks), axis=1)
-        cross = (shuffled.reshape(p * size, n) @ fixed).reshape(p, size, q).swapaxes(0, 1)
-        count += np.sum(surprises(between + cross) >= bar, axis=0)
+        count += np.sum(surprises(shuffle(size)) >= bar, axis=0)
         tick(size)
     return np.maximum.accumulate((1 + count) / (1 + n_resamples))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, quote
-from pycancor.inputs.tables import row_index
+from pycancor.inputs.tables import check_indexes, row_index
 
 
 def codes(labels: Any, role: str, used: Array | slice = slice(None)) -> Array:
@@ -30,3 +30,14 @@ def codes(labels: Any, role: str, used: Array | slice = slice(None)) -> Array:
             "Fill it in, or drop that row."
         )
     return numbered
+
+
+def used_codes(labels: Any, role: str, used: Array, index: pd.Index | None) -> Array:
+    """`codes` of the rows `used`, from labels for all of a model's rows or for just those."""
+    if np.ndim(labels) != 1 or len(labels) not in (len(used), np.count_nonzero(used)):
+        raise CanCorrError(f"`{role}` must hold one label for each of the {len(used):,} rows.")
+    whole = len(labels) == len(used)
+    check_indexes(
+        {role: row_index(labels), "exog": index if whole or index is None else index[used]}
+    )
+    return codes(labels, role, used if whole else slice(None))

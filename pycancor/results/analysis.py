@@ -14,8 +14,8 @@ from pycancor.r.compare import RComparison
 from pycancor.report.charts import Chart
 from pycancor.report.document import Report, Section
 from pycancor.results import charts, sections
+from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits
 from pycancor.results.fit import Fit
-from pycancor.results.resampling import QUANTITIES, BootstrapResults
 from pycancor.results.sections import Account
 from pycancor.results.variables import SetResults
 
@@ -101,10 +101,13 @@ class Analysis:
         tables |= {f"{letter}.mean": each.mean.to_frame() for letter, each in self._lettered()}
         if self.permutation is not None:
             tables["permutation_test"] = self.permutation
-        if self.bootstrap is not None:
+        if (boot := self.bootstrap) is not None:
             for what in QUANTITIES:
-                se = self.bootstrap.se(what).to_numpy().ravel()
-                tables[f"bootstrap.{what}"] = self.bootstrap.conf_int(what).assign(se=se)
+                se = boot.se(what).to_numpy().ravel()
+                limits = (
+                    correlation_limits(boot, 0.05) if what == "cancorr" else boot.conf_int(what)
+                )
+                tables[f"bootstrap.{what}"] = limits.assign(se=se)
         if self.comparison is not None:
             tables["compare_with_r"] = self.comparison.table
         return tables

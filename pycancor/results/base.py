@@ -17,9 +17,9 @@ from pycancor.errors import CanCorrError, check_integer
 from pycancor.report import formats, writing
 from pycancor.report.document import Section
 from pycancor.results.analysis import Analysis
+from pycancor.results.bootstrap import BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
 from pycancor.results.plotting import PlotMethods
-from pycancor.results.resampling import BootstrapResults, check_bootstrap
 from pycancor.results.sections import Account
 from pycancor.results.variables import SetResults
 

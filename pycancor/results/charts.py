@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pycancor.report.charts import Circle, Coefficients, Individuals, Redundancy, Scores, Scree
+from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
-from pycancor.results.resampling import QUANTITIES, BootstrapResults, check_bootstrap
 from pycancor.results.variables import SetResults
 
 

@@ -18,16 +18,20 @@ from pycancor.aliases import (
     TableLike,
     TableOut,
 )
-from pycancor.errors import check_option
-from pycancor.inference import asymptotic
+from pycancor.errors import check_flag, check_fraction, check_integer, check_option
+from pycancor.inference import asymptotic, intervals
+from pycancor.inference import exact as exact_tests
 from pycancor.r.compare import RComparison, compare
 from pycancor.report.document import Section
-from pycancor.results import classical_report, geometry, resampling
+from pycancor.results import classical_report, geometry
 from pycancor.results.base import Results
+from pycancor.results.bootstrap import BootstrapResults, bootstrap
 from pycancor.results.claims import claim
 from pycancor.results.corr_test import CorrTest
 from pycancor.results.fit import Fit
+from pycancor.results.influence import influence
 from pycancor.results.lacking import Lacking
+from pycancor.results.permutation import permutation_test
 from pycancor.results.sections import Account
 from pycancor.results.variables import ConstrainedSet, VariableSet
 
@@ -52,7 +56,8 @@ class CanCorrResults(Results[VariableSet]):
         if self.nobs is None:
             return classical_report.without_tests(self._fit)
         tests = {"wilks_test": self.wilks_test(), "bartlett_test": self.bartlett_test()}
-        tests["mv_test"] = self.mv_test()
+        tests |= {"mv_test": self.mv_test(), "wilks_test.exact": self.wilks_test(exact=True)}
+        tests["mv_test.exact"] = self.mv_test(exact=True).drop(columns="method")
         return classical_report.with_tests(self._fit, self.adjusted_cancorr, self.cancorr_se, tests)
 
     def _permutation(self, table: pd.DataFrame) -> Section:
@@ -71,14 +76,35 @@ class CanCorrResults(Results[VariableSet]):
             asymptotic.cancorr_se(self._classical.roots("`cancorr_se`")), "cancorr_se"
         )
 
-    def wilks_test(self) -> pd.DataFrame:
-        """Test, for each pair, that its correlation and all later ones are zero, by Rao's F.
+    def wilks_test(self, exact: bool = False) -> pd.DataFrame:
+        """Test, for each pair, that its correlation and all later ones are zero.
+
+        Parameters
+        ----------
+        exact : bool
+            Whether to use the exact distribution of Wilks' lambda, and not Rao's F. After the
+            first pair it is exact if the earlier correlations are 1, and otherwise conservative.
 
         Returns
         -------
-        DataFrame with the columns wilks, F, df_num, df_denom and pvalue.
+        DataFrame with the columns wilks, F, df_num, df_denom and pvalue, or wilks and pvalue.
         """
-        return labels.pair_table(asymptotic.wilks(self._classical.roots("`wilks_test`")))
+        roots = self._classical.roots("`wilks_test`")
+        if check_flag("exact", exact):
+            return labels.pair_table(exact_tests.wilks_test(roots, len(roots.cor)))
+        return labels.pair_table(asymptotic.wilks(roots))
+
+    def roy_test(self) -> pd.DataFrame:
+        """Test, for each pair, that its correlation and all later ones are zero, by its root.
+
+        The first p-value is exact, and the others are conservative after weak pairs.
+
+        Returns
+        -------
+        DataFrame with the columns roy, which is r² / (1 - r²), and pvalue.
+        """
+        roots = self._classical.roots("`roy_test`")
+        return labels.pair_table(exact_tests.roy_test(roots, len(roots.cor)))
 
     def bartlett_test(self, correction: Correction = "bartlett") -> pd.DataFrame:
         """Test, for each pair, that its correlation and all later ones are zero, by chi-square.
@@ -96,16 +122,26 @@ class CanCorrResults(Results[VariableSet]):
         roots = self._classical.roots("`bartlett_test`")
         return labels.pair_table(asymptotic.bartlett(roots, correction))
 
-    def mv_test(self) -> pd.DataFrame:
-        """Four tests that all the correlations are zero, with SAS's F approximations.
+    def mv_test(self, exact: bool = False) -> pd.DataFrame:
+        """Four tests that all the correlations are zero.
+
+        Parameters
+        ----------
+        exact : bool
+            By default these are SAS's F approximations, of which Roy's is a bound that makes its
+            p-value too small. If True, Wilks' and Roy's are exact, and Pillai's is from a beta law.
 
         Returns
         -------
-        DataFrame with the rows wilks, pillai, hotelling and roy, and the columns value, F,
-        df_num, df_denom and pvalue. Roy's F is an upper bound, so its p-value is a lower bound.
+        DataFrame with the rows wilks, pillai, hotelling and roy. The columns are value, F, df_num,
+        df_denom and pvalue, or value, pvalue and method.
         """
-        columns = asymptotic.overall(self._classical.roots("`mv_test`"))
-        return pd.DataFrame(columns, labels.index(asymptotic.OVERALL_TESTS))
+        roots, rows = self._classical.roots("`mv_test`"), labels.index(asymptotic.OVERALL_TESTS)
+        if not check_flag("exact", exact):
+            return pd.DataFrame(asymptotic.overall(roots), rows)
+        table = pd.DataFrame(exact_tests.overall(roots), rows)
+        one_sided = self._classical.source.schema.one_sided
+        return table.replace({"method": {"exact": "approximate"}}) if one_sided else table
 
     def permutation_test(
         self,
@@ -113,6 +149,7 @@ class CanCorrResults(Results[VariableSet]):
         blocks: ColumnLike | None = None,
         rng: Seed = None,
         *,
+        groups: ColumnLike | None = None,
         progress: bool = False,
     ) -> pd.DataFrame:
         """Test each pair and all later ones by stepwise permutation, without assuming normality.
@@ -122,9 +159,13 @@ class CanCorrResults(Results[VariableSet]):
         n_resamples : int
             The number of permutations.
         blocks : array-like, optional
-            A label for each row. Rows then move only within their block.
+            A label for each row. Rows then move only within their block, and the test is of what
+            varies within blocks.
         rng : int or numpy.random.Generator, optional
             The same seed gives the same answer.
+        groups : array-like, optional
+            A label for each row, such as its subject. Groups then move whole, trading places with
+            groups of the same size (and block).
         progress : bool
             Whether to show a progress bar.
 
@@ -133,23 +174,64 @@ class CanCorrResults(Results[VariableSet]):
         DataFrame with the columns statistic (-ln Λ) and pvalue. The p-values are never 0 and
         never decrease down the table.
         """
-        return resampling.permutation_test(self._classical, n_resamples, blocks, rng, progress)
+        return permutation_test(self._classical, n_resamples, blocks, groups, rng, progress)
 
     def bootstrap(
-        self, n_resamples: int = 2000, rng: Seed = None, *, progress: bool = False
-    ) -> resampling.BootstrapResults:
+        self,
+        n_resamples: int = 2000,
+        rng: Seed = None,
+        *,
+        groups: ColumnLike | None = None,
+        progress: bool = False,
+    ) -> BootstrapResults:
         """Resample rows for standard errors and intervals.
 
         Parameters
         ----------
         n_resamples : int
-            The number of replicates drawn. Rank-deficient ones are counted and left out.
+            The number of replicates drawn. Those in which X or Y loses rank are left out.
         rng : int or numpy.random.Generator, optional
             The same seed gives the same answer.
+        groups : array-like, optional
+            A label for each row, such as its subject. Groups are then drawn whole.
         progress : bool
             Whether to show a progress bar.
         """
-        return resampling.bootstrap(self._classical, n_resamples, rng, progress)
+        return bootstrap(self._classical, n_resamples, groups, rng, progress)
+
+    def conf_int(self, alpha: float = 0.05, pairs: int | None = None) -> pd.DataFrame:
+        """Intervals for the correlations of normal data. They need no rows, and never vary.
+
+        They hold for correlations that are well apart, or 0. They are too short for tied ones, and
+        for heavy tails: `bootstrap` does not assume normality.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level 1 - `alpha`.
+        pairs : int, optional
+            How many leading pairs. The default is all, or for large sets what takes seconds.
+
+        Returns
+        -------
+        DataFrame with the columns lower, upper and estimate, which is median-unbiased.
+        """
+        roots, alpha = self._classical.roots("`conf_int`"), check_fraction("alpha", alpha)
+        pairs = None if pairs is None else min(check_integer("pairs", pairs, 1), len(roots.cor))
+        return labels.pair_table(intervals.limits(roots, alpha, pairs))
+
+    def influence(self) -> pd.DataFrame:
+        """How far out each row lies, and what the correlations would be without it.
+
+        Of a row with `freq_weights`, one copy is left out. Formula terms are not learnt again.
+
+        Returns
+        -------
+        DataFrame with a row for each observation: leverage in both sets together, its pvalue for
+        normal data (with Bonferroni's correction), and CC1, CC2, ... Those are NaN if a set would
+        lose rank without the row.
+        """
+        return influence(self._classical)
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""

@@ -8,13 +8,25 @@ import numpy as np
 import pandas as pd
 
 from pycancor.errors import CanCorrError
-from pycancor.report.document import Section
+from pycancor.report.document import Section, number
 from pycancor.results import sections
 from pycancor.results.fit import Fit
 from pycancor.results.sections import Account
 
 _OVERALL = ["Wilks' lambda", "Pillai's trace", "Hotelling-Lawley trace", "Roy's largest root"]
 _NULL = "Null hypothesis of each row: this pair's correlation and all later ones are zero."
+_WEIGHTED = (
+    " This takes the weights for precisions. With sampling weights it rejects far too often: use "
+    "the bootstrap."
+)
+
+
+def _unequal_weights(fit: Fit) -> bool:
+    """Whether the rows have unequal `weights`, or may have had."""
+    rows = fit.source.rows
+    if "weights" not in fit.source.options.weighting:
+        return False
+    return rows is None or bool(np.ptp(rows.used()[1][:, 0]))
 
 
 def _correlations(fit: Fit, beside: Mapping[str, pd.Series], note: str) -> Section:
@@ -38,20 +50,31 @@ def with_tests(
 ) -> Account:
     """The account of a fit with its `tests`, which are under the names of their methods."""
     dash = "A dash marks where the adjustment for bias breaks down. " * adjusted.hasnans
-    overall = (
-        "Null hypothesis: all the correlations are zero. Roy's F is an upper bound, so its "
-        "p-value is a lower bound."
-    )
+    exact, weighted = tests["mv_test.exact"]["pvalue"], _WEIGHTED * _unequal_weights(fit)
+    wilks = tests["wilks_test"].assign(**{"Exact p": tests["wilks_test.exact"]["pvalue"]})
+    known = exact if fit.pairs == 1 else exact[["wilks", "roy"]]
+    overall = tests["mv_test"].assign(**{"Exact p": known}).set_axis(_OVERALL)
+    later = " After the first pair the exact p is conservative." * (fit.pairs > 1)
+    about = "Null hypothesis: all the correlations are zero."
+    if fit.pairs > 1:
+        about += (
+            " Roy's F is only a bound, which makes its p-value too small: read the exact p. A beta "
+            f"law, which is closer than F, gives Pillai's trace p = {number(exact['pillai'], 'p')}."
+        )
     shown = [
-        sections.test("Sequential tests: Wilks' lambda with Rao's F", tests["wilks_test"], _NULL),
-        sections.test("Sequential tests: Bartlett's chi-square", tests["bartlett_test"], _NULL),
-        sections.test("Overall tests", tests["mv_test"].set_axis(_OVERALL), overall),
+        sections.test(
+            "Sequential tests: Wilks' lambda with Rao's F", wilks, _NULL + later + weighted
+        ),
+        sections.test(
+            "Sequential tests: Bartlett's chi-square", tests["bartlett_test"], _NULL + weighted
+        ),
+        sections.test("Overall tests", overall, about + weighted),
     ]
     notes = []
     if fit.source.schema.one_sided:
         notes.append(
-            "In part and bipartial CCA the classical tests are approximate. Their degrees of "
-            "freedom allow for the larger set of covariates."
+            "In part and bipartial CCA the classical tests are approximate, the exact p too. "
+            "Their degrees of freedom allow for the larger set of covariates."
         )
     correlations = _correlations(fit, {"Adjusted": adjusted, "Std. error": se}, dash)
     return Account(correlations, [sections.signs(fit)], notes, shown, [adjusted, se], tests)
@@ -59,10 +82,17 @@ def with_tests(
 
 def permutation(fit: Fit, table: pd.DataFrame) -> Section:
     """The section for what `permutation_test` returned."""
-    expected = fit.roots("`permutation`").surprise
+    about = table.attrs if isinstance(table, pd.DataFrame) else {}
     given = table.get("statistic") if isinstance(table, pd.DataFrame) else None
-    if given is None or not np.array_equal(given, expected):
+    whole = given is not None and np.array_equal(given, fit.roots("`permutation`").surprise)
+    if not (
+        whole or (given is not None and np.array_equal(about.get("cancorr", ()), fit.solution.cor))
+    ):
         raise CanCorrError("`permutation` must be what permutation_test() returned for this fit.")
-    count = table.attrs.get("n_resamples")
-    note = _NULL + (f" {count:,} permutations." if count else "")
+    note = _NULL
+    if "n_resamples" in about:
+        groups = f" of {about['groups']:,} whole groups" if "groups" in about else ""
+        blocks = f" within {about['blocks']:,} blocks" if "blocks" in about else ""
+        note += f" {about['n_resamples']:,} permutations{groups}{blocks}."
+        note += " The pairs and the statistic are those within blocks." * bool(blocks)
     return sections.test("Sequential tests: permutation", table, note)

@@ -96,7 +96,7 @@ def too_few_rows(source: Source, solutions: Sequence[SetSolution]) -> list[str]:
     (p, q), m = (solved.rank for solved in solutions), degrees_of_freedom(source, solutions)
     if p + q <= m:
         return []
-    forced = f"{plural(min(p + q - m, p, q), 'correlation')} forced to 1"
+    forced = f"{plural(p + q - m, 'correlation')} forced to 1"
     if source.schema.one_sided:
         forced = "correlations forced to 1 or near it"
     return [

@@ -11,8 +11,8 @@ from pycancor.aliases import SetLetter
 from pycancor.errors import CanCorrError, check_flag, check_integer, check_option, require
 from pycancor.report.charts import Chart
 from pycancor.results import charts
+from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.fit import Fit
-from pycancor.results.resampling import BootstrapResults
 from pycancor.results.variables import SetResults
 
 if TYPE_CHECKING:

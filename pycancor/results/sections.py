@@ -14,8 +14,8 @@ from pycancor.core.linalg import Array
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import plural
 from pycancor.report.document import Section, largest
+from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits, description
 from pycancor.results.fit import Fit
-from pycancor.results.resampling import QUANTITIES, BootstrapResults
 from pycancor.results.variables import SetResults
 
 CORRELATIONS = "Canonical correlations"
@@ -26,7 +26,7 @@ _WEIGHTS = {"weights": "relative weights", "freq_weights": "frequency weights"}
 _SIGNS = {"stable": "the largest loading of each pair is positive", "r": "as in R's cancor"}
 _HEADINGS = {"wilks": "Wilks' lambda", "value": "Value", "df_num": "Num df", "df_denom": "Den df"}
 _HEADINGS |= {"pvalue": "p-value", "chi2": "Chi-square", "statistic": "-ln lambda"}
-_TEST_FORMATS = {"Wilks' lambda": "small", "Value": "small", "p-value": "p"}
+_TEST_FORMATS = {"Wilks' lambda": "small", "Value": "small", "p-value": "p", "Exact p": "p"}
 _TEST_FORMATS |= dict.fromkeys(("Num df", "Den df", "df"), "df")
 _CAPTIONS = {"std_coef": "standardised coefficients", "loadings": "loadings"}
 
@@ -113,14 +113,9 @@ def test(title: str, table: pd.DataFrame, note: str) -> Section:
 def bootstrapped(fit: Fit, bootstrap: BootstrapResults) -> Section:
     """The correlations with their bootstrap intervals."""
     cor = labels.by_pair(fit.solution.cor, "cancorr")
-    table = pd.concat([cor, bootstrap.se(), bootstrap.conf_int()], axis=1)
+    table = pd.concat([cor, bootstrap.se(), correlation_limits(bootstrap, 0.05)], axis=1)
     table.columns = ["Correlation", "Std. error", "95% lower", "95% upper"]
-    note = (
-        f"From {bootstrap.n_resamples:,} replicates ({bootstrap.n_deficient:,} left out as "
-        "rank-deficient), corrected for bias. The intervals do not hold for a true correlation of "
-        "0, so they are no test of it."
-    )
-    return Section("Bootstrap of the correlations", table, note=note)
+    return Section("Bootstrap of the correlations", table, note=description(bootstrap))
 
 
 def shown_rows(loadings: pd.DataFrame) -> Array:

@@ -245,3 +245,18 @@ def test_remedies_become_flags_and_names_that_look_like_them_do_not(capsys):
     DATA[:4].to_csv("data.csv", index=False)
     assert main(MODEL) == 0
     assert "fewer columns, or --ridge cv." in capsys.readouterr().err
+
+
+def test_groups(capsys):
+    data = DATA[[*"uvab"]].assign(id=DATA.index // 3)
+    data.to_csv("data.csv", index=False)
+    options = ["--groups", "ID", "--permutations", "99", "--bootstrap", "30", "--seed", "1"]
+    tables = as_json("data.csv", "--formula", "u + v ~ .", *options)["tables"]
+    res = CanCorr.from_formula(MODEL[2], data).fit()
+    close(tables["permutation_test"]["data"], res.permutation_test(99, None, 1, groups=data.id))
+    close(
+        np.array(tables["bootstrap.cancorr"]["data"])[:, 2],
+        res.bootstrap(30, 1, groups=data.id).se(),
+    )
+    assert main(["data.csv", "--formula", "u ~ id", "--blocks", "id", "--permutations", "9"]) == 1
+    assert "give them as --groups." in capsys.readouterr().err

@@ -1,12 +1,13 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import pearsonr
 
-from pycancor import CanCorr, CanCorrError, CanCorrWarning
-from tests.support import close, frame, sample
-from validation import calibration
+from pycancor import CanCorr, CanCorrError, CanCorrWarning, datasets
+from tests.support import close, frame, residuals, sample
+from validation.designs import Design
 
 
 @pytest.mark.parametrize(
@@ -61,8 +62,7 @@ def test_a_single_correlation_gets_fishers_interval(alpha):
 def test_intervals_undo_the_bias_of_many_variables():
     rng, fits = np.random.default_rng(0), []
     for _ in range(30):
-        x, y, *_ = calibration.Cell(300, 12, 12, (0.6,)).draw(rng)
-        fits.append(CanCorr(y, x).fit())
+        fits.append(Design(300, 12, 12, (0.6,)).fit(rng))
     middles = [np.tanh(np.arctanh(f.bootstrap(100, rng).conf_int().iloc[0]).mean()) for f in fits]
     assert np.mean([f.cancorr.iloc[0] for f in fits]) > 0.635
     assert abs(np.mean(middles) - 0.6) < 0.02
@@ -82,7 +82,9 @@ def test_rank_deficient_replicates_are_counted():
     assert boot.n_deficient == sum(7 not in rng.integers(60, size=60) for _ in range(200))
     assert np.isfinite(boot.se("x.coef")).all(axis=None)
     with pytest.raises(CanCorrError, match="rank-deficient"):
-        CanCorr(*sample(0, 14, 6, 7)).fit().bootstrap(50, rng=0)
+        CanCorr(*sample(0, 14, 12, 1)).fit().bootstrap(50, rng=0)
+    with pytest.warns(CanCorrWarning, match="so few distinct rows that a correlation was 1"):
+        assert CanCorr(*sample(0, 20, 7, 7)).fit().bootstrap(50, rng=0).n_deficient == 0
 
 
 def test_dropped_columns_and_extreme_units():
@@ -110,12 +112,88 @@ def test_bad_requests():
             other.summary(bootstrap=boot)
 
 
-@pytest.mark.parametrize("cell", calibration.CELLS)
-def test_quick_calibration_of_the_permutation_test(cell):
-    size = calibration.sizes(calibration.CELLS[cell], 400, 99, np.random.default_rng(0))
-    assert abs(size["Permutation"] - 0.05) <= 3 * np.sqrt(0.05 * 0.95 / 400)
+def test_intervals_are_ordered_and_reach_zero_where_the_test_does_not_reject():
+    ds = datasets.decathlon()
+    res = CanCorr(ds.endog, ds.exog).fit()
+    limits = res.bootstrap(500, rng=1).conf_int()
+    assert limits["lower"].iloc[1:].tolist() == [0, 0, 0]
+    for seed in range(20):
+        limits = (
+            Design(40, 4, 4, (0.5, 0.4))
+            .fit(np.random.default_rng(seed))
+            .bootstrap(100, 0)
+            .conf_int()
+        )
+        assert (limits.diff().iloc[1:] <= 0).all(axis=None)
+        assert (limits["lower"] <= limits["upper"]).all()
 
 
-def test_quick_calibration_of_the_intervals():
-    held = calibration.coverage(200, 200, np.random.default_rng(0))
-    assert (np.abs(held.iloc[0] - 0.95) <= 3 * np.sqrt(0.05 * 0.95 / 200)).all()
+@pytest.mark.parametrize(("flipped", "upper"), [(4, (0.97, 0.995)), (1, (1, 1))])
+def test_intervals_do_not_collapse_when_some_replicates_agree_perfectly(flipped, upper):
+    x = np.arange(200) % 2.0
+    y = np.r_[1 - x[:flipped], x[flipped:]]
+    limits = CanCorr(y, x).fit().bootstrap(1000, 0).conf_int().iloc[0]
+    assert 0.85 < limits["lower"] < 0.98
+    assert upper[0] <= limits["upper"] <= upper[1]
+
+
+def test_rows_that_cannot_be_permuted_say_that_the_lower_limit_is_no_test():
+    res = CanCorr.from_formula("u + v ~ a + b", frame(), weights="w").fit()
+    boot = res.bootstrap(100, 0)
+    with pytest.warns(CanCorrWarning, match="no test"):
+        assert boot.conf_int()["lower"].is_monotonic_decreasing
+    assert "no test" in " ".join(str(res.summary(bootstrap=boot)).split())
+
+
+@pytest.mark.filterwarnings("ignore:.*(is|are) constant or a linear")
+@pytest.mark.parametrize("cell", [1e7, 1e30])
+@pytest.mark.parametrize("formula", ["u + v ~ a + b", "u + v ~ b + c | a", "u + v ~ b | C(site)"])
+def test_no_sound_replicate_is_lost(formula, cell):
+    data = frame().assign(site=np.arange(60) // 4)
+    data.loc[100, "a"] = cell
+    boot, rng = (
+        CanCorr.from_formula(formula, data).fit().bootstrap(40, rng=4),
+        np.random.default_rng(4),
+    )
+    again = [CanCorr.from_formula(formula, data.iloc[rng.integers(60, size=60)]) for _ in range(40)]
+    assert boot.n_deficient == 0
+    close(boot.se(), np.std([model.cancorr for model in again], axis=0, ddof=1), 1e-8)
+
+
+def test_refitted_replicates_have_their_own_coefficients_and_loadings():
+    data = frame().assign(site=np.arange(60) // 4)
+    formula, rng = "u ~ a + b | C(site)", np.random.default_rng(4)
+    boot = CanCorr.from_formula(formula, data).fit().bootstrap(40, rng=4)
+    again = [
+        CanCorr.from_formula(formula, data.iloc[rng.integers(60, size=60)]).fit() for _ in range(40)
+    ]
+    for name in ("coef", "std_coef", "loadings"):
+        tables = [getattr(res.x, name) for res in again]
+        close(boot.se(f"x.{name}"), np.std(tables, axis=0, ddof=1), 1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "w", "partial": "z"}, {"freq_weights": "f"}])
+def test_groups_are_drawn_whole(options):
+    data, rng = (
+        frame().assign(id=np.repeat(np.arange(15), np.resize([2, 4, 6], 15))),
+        np.random.default_rng(3),
+    )
+    draws = [pd.concat([data[data.id == k] for k in rng.integers(15, size=15)]) for _ in range(30)]
+    again = [CanCorr.from_formula("u + v ~ a + b", d, **options).cancorr for d in draws]
+    res = CanCorr.from_formula("u + v ~ a + b", data, **options).fit()
+    close(res.bootstrap(30, 3, groups=data.id).se(), np.std(again, axis=0, ddof=1), 1e-8)
+
+
+def test_too_few_groups():
+    res = CanCorr(*sample()).fit()
+    with pytest.warns(CanCorrWarning, match="only 4 `groups`"):
+        res.bootstrap(20, 0, groups=np.arange(60) % 4)
+    with pytest.raises(CanCorrError, match="one label"):
+        res.bootstrap(20, 0, groups=np.zeros(60))
+
+
+def test_a_correlation_near_zero_reaches_as_far_up_as_fishers_interval():
+    x, y = np.random.default_rng(0).standard_normal((2, 50))
+    y = residuals(y[:, None], x)[:, 0] + 0.01 * x
+    upper = CanCorr(y, x).fit().bootstrap(2000, 0).conf_int()["upper"].iloc[0]
+    assert upper > 0.85 * pearsonr(x, y).confidence_interval().high

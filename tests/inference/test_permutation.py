@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from pycancor import CanCorr, CanCorrError
+from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from pycancor.inference.permutation import exchangeable, surprises
 from tests.support import close, frame, residuals, sample
 
@@ -111,3 +111,66 @@ def test_in_part_cca_the_set_without_covariates_moves_exactly():
     exact = np.mean(cor >= cor[0] - 1e-12)
     found = CanCorr(y, x, partial=partial).fit().permutation_test(40_000, rng=0)["pvalue"].iloc[0]
     assert abs(found - exact) < 4 * np.sqrt(exact * (1 - exact) / 40_000)
+
+
+def test_blocks_find_what_lies_within_them_and_nothing_else():
+    rng, block = np.random.default_rng(0), np.repeat(np.arange(10), 20)
+    shared, noise = rng.normal(size=(10, 2))[block] * 5, rng.normal(size=(200, 4))
+    x, y = shared + noise[:, :2], shared + noise[:, 2:] - 3 * noise[:, :1] * [1, 0]
+    res = CanCorr(y, x).fit()
+    table = res.permutation_test(999, block, 0)
+    within = CanCorr(y, x, partial=np.eye(10)[block, 1:]).fit().wilks_test()
+    close(table["statistic"], -np.log(within["wilks"]))
+    assert table["pvalue"].iloc[0] == 0.001
+    assert abs(table["pvalue"].iloc[1] - within["pvalue"].iloc[1]) < 0.06
+    assert "999 permutations within 10 blocks" in " ".join(
+        str(res.summary(permutation=table)).split()
+    )
+    with pytest.raises(CanCorrError, match="for this fit"):
+        CanCorr(y, x[:, ::-1] ** 2).fit().summary(permutation=table)
+
+
+def test_without_centring_the_means_hide_nothing():
+    x, y = sample(0, 60, 1, 1)
+    res = CanCorr(20 - y, x + 5, center=False).fit()
+    assert res.permutation_test(99, rng=0)["pvalue"].iloc[0] == 0.01
+
+
+def test_what_is_constant_within_blocks():
+    (x, y), subject = sample(0, 60, 2, 2), np.arange(60) // 4
+    with pytest.raises(CanCorrError, match="`exog` is constant within each block.*`groups`"):
+        CanCorr(y, x[subject]).fit().permutation_test(9, subject)
+    with pytest.warns(CanCorrWarning, match="`exog` has 1 dimension"):
+        table = CanCorr(y, np.c_[x[:, 0], x[subject, 1]]).fit().permutation_test(99, subject, 0)
+    close(table.iloc[0], CanCorr(y, x[:, 0]).fit().permutation_test(99, subject, 0).iloc[0])
+    assert table.iloc[1].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("blocks", [None, np.array([0, 0, 0, 1, 1, 1, 1, 0])])
+def test_groups_against_complete_enumeration(blocks):
+    sizes = [2, 2, 2, 3, 3, 3, 3, 3]
+    groups = np.random.default_rng(0).permutation(np.repeat(np.arange(8), sizes))
+    x, y = sample(2, 21, 1, 2)
+    y[:, 0] -= 1.2 * x[:, 0]
+    labels = np.zeros(8, dtype=int) if blocks is None else blocks
+    means = np.eye(2)[labels[groups]]
+    x_left, basis = residuals(x, means)[:, 0], np.linalg.qr(residuals(y, means))[0]
+    strengths = []
+    for small, large in product(permutations(range(3)), permutations(range(3, 8))):
+        target, order = np.r_[small, large], np.empty(21, dtype=int)
+        for k in range(8):
+            order[groups == k] = np.flatnonzero(groups == target[k])
+        strengths += [np.linalg.norm(x_left[order] @ basis)] * int((labels[target] == labels).all())
+    exact = np.mean(np.array(strengths) >= strengths[0] - 1e-12)
+    given = None if blocks is None else blocks[groups]
+    table = CanCorr(y, x).fit().permutation_test(40_000, given, 0, groups=groups)
+    assert 0.02 < exact < 0.98
+    assert abs(table["pvalue"].iloc[0] - exact) < 4 * np.sqrt(exact * (1 - exact) / 40_000)
+
+
+def test_groups_that_cannot_serve():
+    res = CanCorr(*sample()).fit()
+    with pytest.warns(CanCorrWarning, match="only 6 arrangements.*5%"):
+        res.permutation_test(9, groups=np.repeat(range(5), [10, 10, 10, 13, 17]))
+    with pytest.raises(CanCorrError, match="must lie in one block"):
+        res.permutation_test(9, np.arange(60) % 2, groups=np.arange(60) // 3)

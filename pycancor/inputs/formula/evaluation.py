@@ -109,7 +109,8 @@ class Evaluator:
             )
         if node.kind == "binary":
             result = operators.binary(node.value, *args)
-            lenient = self._lenient and node.value in operators.COMPARE
+            gap_test = self.as_stored and node.args[0] == node.args[1]  # DataFrame.query's a != a
+            lenient = (self._lenient or gap_test) and node.value in operators.COMPARE
             return _filled(result, node.value == "!=") if lenient else result
         return operators.unary(node.value, *args) if node.kind == "unary" else args[0]
 
@@ -218,14 +219,11 @@ class Evaluator:
         return result
 
     def _element(self, node: Node, whole: Any, key: Any) -> Any:
-        vector = isinstance(whole, values.Vector) or (
-            np.ndim(whole) == 1 and not isinstance(whole, list | tuple)
-        )
-        ours = (
-            node.args[0].kind == "column" or unqualified(node.args[0].function or "") in FUNCTIONS
-        )
-        if vector and ours and isinstance(key, int) and key and not self.replaying:
-            warn(f"The subscript [{key}] counts from 0, as in Python. R counts from 1.")
+        source = node.args[0]
+        if source.kind == "column" or unqualified(source.function or "") in FUNCTIONS:
+            vector = isinstance(whole, values.Vector) or getattr(whole, "ndim", 0) == 1
+            if vector and isinstance(key, int) and key and not self.replaying:
+                warn(f"The subscript [{key}] counts from 0, as in Python. R counts from 1.")
         return whole[key]
 
     def _python(self, node: Node, evaluate: Callable[[Node], Any]) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, quote
+from pycancor.errors import CanCorrError, quote, warn
 from pycancor.inputs.formula import values
 from pycancor.inputs.formula.evaluation import Evaluator, Lessons
 from pycancor.inputs.formula.scope import Captured
@@ -71,6 +71,7 @@ class Operand:
     captured: Captured
     lessons: Lessons = field(default_factory=Lessons)
     _factor: bool | None = None
+    _fields: list[Hashable] | None = None
     _refusal: str = ""
     _witness: tuple[dict[str, pd.Series], Evaluated] | None = None
 
@@ -98,7 +99,12 @@ class Operand:
         """Its value in the fitted rows."""
         with self.evaluating():
             found = self._evaluate(columns, index, False, counts)
-        self._factor = found.is_factor
+        self._factor, self._fields = found.is_factor, found.fields
+        if self.lessons.estimates and counts is not None:
+            warn(
+                f"The Python code in `{self.role}` term {quote(self.label)} counts each row once, "
+                "whatever its `freq_weights`. mean(), median(), sd() and quantile() honour them."
+            )
         heads = {n.value.partition(".")[0] for n in self.node.walk() if n.kind == "name"}
         if any(values.is_rows(self.captured.get(head), len(index)) for head in heads):
             self._refusal = "it uses a variable of the caller's that holds the fitted rows"
@@ -154,6 +160,8 @@ class Operand:
         table, fields = pd.DataFrame(data, copy=False), None
         if data.ndim == 2:
             fields = list(getattr(metadata, "column_names", None) or table.columns)
+        if replaying and fields != self._fields:
+            raise NotReplayable("its columns depend on the rows that it is given")
         names = [self.label] if fields is None else [f"{self.label}[{name}]" for name in fields]
         numbers = as_table(table.set_axis(index).set_axis(names, axis=1), self.role).values()
         logical = fields is None and values.is_logical(data)

@@ -126,6 +126,8 @@ def binary(symbol: str, a: Any, b: Any) -> Any:
     if symbol in COMPARE:
         return compare(symbol, a, b)
     if symbol in ("and", "or", "in", "not in") and not hasattr(plain(a), "__array__"):
+        if symbol in ("in", "not in") and isinstance(b, pd.Series):  # as DataFrame.query reads it
+            return binary(symbol, b, a)
         if symbol in ("in", "not in"):
             return (a in b) == (symbol == "in")
         if not np.ndim(b):

@@ -147,6 +147,12 @@ class Scope:
         else:
             if node.function is not None:
                 self._function(node.function)
+            short = node.args[2].value if node.function == "C" and len(node.args) > 2 else None
+            if (
+                short in ("sum", "poly", "helmert", "treatment", "SAS")
+                and short not in self._context
+            ):
+                raise CanCorrError(f"C(..., {short}) is not supported. Write contr.{short}.")
             for arg in node.args[node.function is not None :]:
                 self.bind(arg, alone=False)
 

@@ -60,7 +60,11 @@ def is_rows(value: Any, n: int) -> bool:
 def plain(value: Any) -> Any:
     """A value without formulaic's wrapper, and a dict of columns as a frame."""
     value = getattr(value, "__wrapped__", value) if not callable(value) else value
-    if isinstance(value, Mapping) and value and all(np.ndim(each) for each in value.values()):
+    if (
+        isinstance(value, Mapping)
+        and value
+        and all(getattr(each, "ndim", 0) for each in value.values())
+    ):
         return pd.DataFrame({k: v for k, v in value.items() if not str(k).startswith("__")})
     return pd.Series(value) if isinstance(value, pd.api.extensions.ExtensionArray) else value
 

@@ -184,6 +184,7 @@ def test_what_needs_no_warning():
     "terms",
     ["s(a)", "offset(a)", "is.element(k, 1)", "I(a && t)", "I(a %*% b)", "mgcv::s(a)",
      "I(if (t) a else b)", "sapply(a, function(x) x)", "I(poly(a, 2)[, 1])", "log(.)",
+     "C(g, helmert)",
      "I(a - mean(a, trim = 0.1))", "I(g == c('lo', 'hi'))", "factor(g, exclude = 'lo')", "a b"],
 )  # fmt: skip
 def test_what_is_left_out_is_named_as_unsupported(terms):
@@ -239,6 +240,8 @@ def test_patsys_contrasts(contrast, levels):
         ("a.apply(lambda v: v^2 if 0 < v < 1 else 0)", D.a.where(D.a.between(0, 1), 0) ** 2),
         ("np.array([x * y for x, y in zip(a, b)])", D.a * D.b),
         ("g.map({'lo': 1, 'mid': 2, 'hi': 4})", np.resize([1, 2, 4], 60)),
+        ("np.c_[b, a]", D.b),
+        ("np.unique(g, return_inverse=True)[1]", np.resize([1, 2, 0], 60)),
         ("exp10(a)", 10**D.a),
         ("splines::bs(a, degree = 1)", (D.a - D.a.min()) / np.ptp(D.a)),
     ],

@@ -284,6 +284,8 @@ def test_fuzz_formulas_give_a_fit_or_a_clear_error():
         ("g not in ['lo', 'hi']", (D.g == "mid") | (D.k == 0)),
         ("g == ['lo', 'hi']", (D.g != "mid") & (D.k > 0)),
         ("1 < k <= @POWER and index > 110", D.k.isin([2, 3]) & (D.index > 110)),
+        ("'lo' in g or k == 1", (D.g == "lo") & (D.k > 0) | (D.k == 1)),
+        ("a != a or k == 1", D.k < 2),
         ("~g.str.startswith('l')", (D.g != "lo") & (D.k > 0)),
     ],
 )

@@ -97,3 +97,14 @@ def test_values_beyond_what_was_learnt_are_reported():
     with pytest.warns(CanCorrWarning, match="extrapolates to 1 value"):
         scores = CanCorr.from_formula("u ~ bs(a)", D).fit().predict(far)
     close(scores["u"], np.polyval(np.polyfit(D.a, D.u, 3), far.a), 1e-8)
+
+
+def test_columns_that_depend_on_the_rows_are_refused():
+    res = CanCorr.from_formula("u ~ pd.get_dummies(g, drop_first=True)", D).fit()
+    with pytest.raises(CanCorrError, match="cannot be replayed"):
+        res.x.transform(D[D.g == "lo"])
+
+
+def test_pythons_own_estimates_say_that_they_ignore_frequencies():
+    with pytest.warns(CanCorrWarning, match="counts each row once"):
+        CanCorr.from_formula("u ~ I(a > np.median(a))", D, freq_weights="f")

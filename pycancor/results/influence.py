@@ -1,0 +1,42 @@
+"""Each row's leverage, and the correlations without it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pycancor import labels
+from pycancor.core.linalg import Array
+from pycancor.inference import influence as identities
+from pycancor.results.fit import Fit
+from pycancor.results.sample import Sample, sample_of
+
+
+def _absorbed(sample: Sample) -> Array:
+    """The rows that have a covariate to themselves in both sets, and so play no part in the fit."""
+    schema = sample.fit.source.schema
+    alone = sample.loads[:, 1] == 1
+    for at in range(2):
+        nonzero = sample.raw[:, schema.covariate_place(at)] != 0
+        alone &= nonzero[:, nonzero.sum(axis=0) == 1].any(axis=1)
+    return alone
+
+
+def influence(fit: Fit) -> pd.DataFrame:
+    """See `CanCorrResults.influence`."""
+    sample = sample_of(fit, "`influence`")
+    weights, counts = sample.loads.T
+    data = sample.data * np.sqrt(weights / (weights @ counts))[:, None]
+    sets, taken = ([data[:, at] for at in each] for each in (sample.own, sample.taken))
+    cor = identities.without_each(sets, taken, counts)
+    if np.isnan(cor).any():
+        cor[_absorbed(sample)] = fit.solution.cor
+    for row in np.flatnonzero(np.isnan(cor[:, 0])):
+        again = sample.refit(counts - (np.arange(len(counts)) == row))
+        cor[row] = np.nan if again is None else again.cor
+    every = data[:, np.union1d(*sample.taken)]
+    leverage, pvalue = identities.outlyingness(np.hstack(sets), every, counts)
+    columns = ["leverage", "pvalue", *labels.pairs(fit.pairs)]
+    return pd.DataFrame(
+        np.column_stack([leverage, pvalue, cor]), sample.batch.labels[sample.used], columns
+    )

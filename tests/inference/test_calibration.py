@@ -1,0 +1,29 @@
+"""Short runs of `validation.calibration`, with bounds of three standard errors."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from validation import calibration
+
+
+def margin(share, sets):
+    return 3 * np.sqrt(share * (1 - share) / sets)
+
+
+@pytest.mark.parametrize("name", calibration.PERMUTED)
+def test_permutation_has_its_size_and_some_power(name):
+    (design, rho), rng = calibration.PERMUTED[name], np.random.default_rng(0)
+    tests = partial(calibration.permuted_tests, resamples=39)
+    assert abs(calibration.rejections(tests, design, 250, rng)["Permutation"] - 0.05) <= margin(
+        0.05, 250
+    )
+    assert calibration.rejections(tests, design, 20, rng, rho)["Permutation"] > 0.3
+
+
+def test_intervals_cover_every_pair():
+    design = calibration.SEPARATED["ρ = 0.7, 0.4, 0, 0; n = 200"]
+    for held, width in calibration.coverage(design, 150, np.random.default_rng(0), 200).values():
+        assert held.min() >= 0.95 - margin(0.05, 150)
+        assert width[0] < 1.2 * 2 * 1.96 * (1 - 0.7**2) / np.sqrt(200)

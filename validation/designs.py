@@ -1,0 +1,77 @@
+"""Simulated data whose true canonical correlations are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import sqrtm
+
+from pycancor import CanCorr
+
+
+@dataclass(frozen=True)
+class Design:
+    """n rows of p + q variables, with the correlations `rho` and then zeros.
+
+    Attributes
+    ----------
+    tails, shared_tails
+        Degrees of freedom of a t law, for each cell alone or for whole rows.
+    blocks
+        How many blocks there are. Both sets share their means.
+    sizes
+        The sizes of clusters, repeated to fill the rows. The intraclass correlation is 0.5.
+    nuisance, of_clusters
+        How many covariates there are, and whether they are constant within clusters.
+    levels
+        To cut each variable into so many classes.
+    """
+
+    n: int
+    p: int
+    q: int
+    rho: tuple = ()
+    nuisance: int = 0
+    tails: float | None = None
+    shared_tails: float | None = None
+    blocks: int = 0
+    sizes: tuple = ()
+    of_clusters: bool = False
+    levels: int = 0
+
+    @property
+    def truth(self):
+        return np.pad(self.rho, (0, min(self.p, self.q) - len(self.rho)))
+
+    @property
+    def labels(self):
+        """Each row's block and group, or None."""
+        groups = np.repeat(np.arange(self.n), np.resize(self.sizes or 1, self.n))[: self.n]
+        blocks = np.arange(self.n) % self.blocks if self.blocks else None
+        return blocks, groups if self.sizes else None
+
+    def draw(self, rng):
+        """x, y and the covariates."""
+        shape, (blocks, groups) = (self.n, self.p + self.q), self.labels
+        both = rng.standard_t(self.tails, shape) if self.tails else rng.standard_normal(shape)
+        z = rng.standard_normal((self.n, self.nuisance))
+        if self.sizes:
+            both += rng.standard_normal(shape)[groups]
+            z = rng.standard_normal(z.shape)[groups] + z * (not self.of_clusters)
+        for k, r in enumerate(self.rho):
+            both[:, self.p + k] = r * both[:, k] + np.sqrt(1 - r**2) * both[:, self.p + k]
+        if self.shared_tails:
+            both /= np.sqrt(rng.chisquare(self.shared_tails, (self.n, 1)))
+        both += z @ rng.standard_normal((self.nuisance, shape[1]))
+        if self.blocks:
+            both += rng.standard_normal((self.blocks, shape[1]))[blocks]
+        if self.levels:
+            both = np.digitize(both, np.linspace(-1.5, 1.5, self.levels - 1))
+        return both[:, : self.p], both[:, self.p :], z if self.nuisance else None
+
+    def fit(self, rng):
+        x, y, z = self.draw(rng)
+        return CanCorr(y, x, partial=z).fit()
+
+
+MIX = sqrtm(0.7 * np.eye(4) + 0.3).real
+"""Makes four variables correlate 0.3, so that coefficients and loadings differ."""
