@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from math import factorial
 from typing import Any
@@ -45,6 +45,8 @@ class Clusters:
     """Rows that move together. Each of `strata` is the (clusters, rows) that trade places."""
 
     strata: list[Array]
+    mixed: bool = False
+    """Whether rows are also shuffled within their cluster, and so do not keep their order."""
 
     @classmethod
     def of(cls, groups: Array, blocks: Array) -> Clusters:
@@ -56,11 +58,29 @@ class Clusters:
         return cls([order[starts[each, None] + np.arange(sizes[each[0]])] for each in members])
 
     def permutations(self, rng: np.random.Generator, size: int) -> Array:
-        """`size` permutations of the rows, as (size, n). Within a cluster they keep their order."""
+        """`size` permutations of the rows, as (size, n)."""
         order = np.empty((size, sum(rows.size for rows in self.strata)), dtype=int)
         for rows in self.strata:
-            order[:, rows] = rows[permutations(rng, size, len(rows), None)]
+            moved = rows[permutations(rng, size, len(rows), None)]
+            order[:, rows] = rng.permuted(moved, axis=2) if self.mixed else moved
         return order
+
+    def _numbered(self, number: Callable[[Array], Array]) -> Array:
+        codes, start = np.empty(sum(rows.size for rows in self.strata), dtype=int), 0
+        for rows in self.strata:
+            codes[rows] = start + number(rows)
+            start = codes[rows].max() + 1
+        return codes
+
+    @property
+    def members(self) -> Array:
+        """Each row's cluster."""
+        return self._numbered(lambda rows: np.arange(len(rows))[:, None])
+
+    @property
+    def places(self) -> Array:
+        """A number that is the same for the rows which can take each other's place."""
+        return self._numbered(lambda rows: np.arange(rows.shape[1]))
 
 
 def arrangements(sizes: Iterable[int]) -> int:

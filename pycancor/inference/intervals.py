@@ -30,7 +30,9 @@ def _seconds(s: int) -> float:
 
 def _size(s: int, alpha: float, first: bool) -> int:
     """Samples enough for 40 in each tail, and more where they are cheap."""
-    return max(ceil(80 / alpha), min(40_000, int((0.04 if first else 0.008) / _seconds(s))))
+    return max(
+        ceil(80 / max(alpha, 1e-12)), min(40_000, int((0.04 if first else 0.008) / _seconds(s)))
+    )
 
 
 @lru_cache(maxsize=512)

@@ -112,18 +112,13 @@ def by_rows(
 
 
 def by_clusters(
-    moving: Array,
-    fixed: Array,
-    nuisance: Array,
-    blocks: Array,
-    groups: Array,
-    rng: np.random.Generator,
+    moving: Array, fixed: Array, nuisance: Array, clusters: draws.Clusters, rng: np.random.Generator
 ) -> Shuffler:
-    """Permute whole `groups` of the rows of `moving`, and take `nuisance` out again each time."""
-    clusters, q = draws.Clusters.of(groups, blocks), fixed.shape[1]
+    """Permute whole `clusters` of the rows of `moving`, and take `nuisance` out again each time."""
+    groups, q = clusters.members, fixed.shape[1]
     # Covariates that vary between clusters use up some of the few dimensions there, once in the
     # fit and again after each move. The data's own arrangement pays only once, so make up for that.
-    free = groups.max() - blocks.max()
+    free = max(groups.max() + 1 - len(clusters.strata), 1)
     left = free - np.sum((nuisance - within(nuisance, groups)) ** 2)
     between = moving - within(moving, groups)
     moving = moving + between * (np.sqrt(free / max(left, 1.0)) - 1)

@@ -18,7 +18,10 @@ _SAMPLES = 40_000
 
 def _correlations(rho: Correlations, p: int, q: int) -> Array:
     pairs = min(check_integer("p", p, 1), check_integer("q", q, 1))
-    given = np.atleast_1d(rho)
+    try:
+        given = np.atleast_1d(rho)
+    except ValueError:
+        given = np.zeros(0)
     sound = given.dtype.kind in "iuf" and given.ndim == 1 and 0 < len(given) <= pairs
     if not (sound and np.all((given >= 0) & (given < 1))):
         raise CanCorrError(
@@ -48,7 +51,7 @@ def _one_pair(rho: float, d: int, m: int, alpha: float) -> float:
     from scipy import stats
 
     mixing = stats.nbinom(m / 2, 1 - rho * rho)
-    ends = np.unique(np.linspace(*mixing.ppf([1e-12, 1 - 1e-12]), 2000).round())
+    ends = np.unique(np.linspace(mixing.ppf(1e-12), mixing.isf(1e-12), 2000).round())
     critical = stats.beta.isf(alpha, d / 2, (m - d) / 2)
     chances = stats.beta.sf(critical, d / 2 + ends, (m - d) / 2)
     return float(np.diff(mixing.cdf(ends), prepend=0.0) @ chances)
@@ -66,7 +69,11 @@ def _power(rho: Array, p: int, q: int, nobs: int, alpha: float) -> float:
     roots = asymptotic.Roots(rho, np.sqrt(1 - rho**2), nobs, nobs - 1, p, q)
     f, df_num, df_denom = (asymptotic.wilks(roots)[name][0] for name in ("F", "df_num", "df_denom"))
     shift = (df_num + df_denom + 1) * f * df_num / df_denom
-    critical = stats.f.isf(alpha, df_num, df_denom)
+    rest, share = (
+        stats.beta.ppf(alpha, df_denom / 2, df_num / 2),
+        stats.beta.isf(alpha, df_num / 2, df_denom / 2),
+    )
+    critical = share / rest * df_denom / df_num  # f.isf is infinite below 1e-16
     return float(stats.ncf.sf(critical, df_num, df_denom, np.clip(shift, 1e-300, 1e9)))
 
 

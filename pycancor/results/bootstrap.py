@@ -27,8 +27,8 @@ _PERMUTATIONS = 999
 _MOST_REPEATED = 10**6  # rows that frequencies may add for the permutation test
 _FEW_GROUPS = 10
 NO_TEST = (
-    "These rows cannot be permuted, so a lower limit above 0 is no test that the correlation is "
-    "not 0."
+    "No permutation test applies to this fit, so a lower limit above 0 is no test that the "
+    "correlation is not 0."
 )
 
 
@@ -104,17 +104,18 @@ def _null_pvalues(
     sample: Sample, groups: Array | None, count: int, rng: np.random.Generator
 ) -> Array | None:
     """The stepwise permutation test, where the rows allow one. Its least p-value is given as 0."""
-    if sample.loads[:, 1].sum() > len(sample.loads) + _MOST_REPEATED:
+    too_many = sample.loads[:, 1].sum() > len(sample.loads) + _MOST_REPEATED
+    if too_many or not sample.fit.source.options.center:
         return None
     try:
-        ready = permutation.scheme(sample, None, groups)
+        ready = permutation.scheme(sample, None, groups, own_pairs=True)
     except CanCorrError:
         return None
     if ready.arrangements < 100:
         return None
     pvalues = ready.pvalues(count, rng, lambda done: None)
     pvalues[pvalues <= 1 / (1 + count)] = 0.0
-    return np.pad(pvalues, (0, sample.fit.pairs - len(pvalues)))
+    return pvalues
 
 
 def _report_faults(cor: Array, fit: Fit, n_resamples: int) -> None:

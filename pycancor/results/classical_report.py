@@ -16,8 +16,8 @@ from pycancor.results.sections import Account
 _OVERALL = ["Wilks' lambda", "Pillai's trace", "Hotelling-Lawley trace", "Roy's largest root"]
 _NULL = "Null hypothesis of each row: this pair's correlation and all later ones are zero."
 _WEIGHTED = (
-    " This takes the weights for precisions. With sampling weights it rejects far too often: use "
-    "the bootstrap."
+    " This takes the weights for precisions. With sampling weights it rejects far too often, and "
+    "no test here holds."
 )
 
 
@@ -94,5 +94,6 @@ def permutation(fit: Fit, table: pd.DataFrame) -> Section:
         groups = f" of {about['groups']:,} whole groups" if "groups" in about else ""
         blocks = f" within {about['blocks']:,} blocks" if "blocks" in about else ""
         note += f" {about['n_resamples']:,} permutations{groups}{blocks}."
-        note += " The pairs and the statistic are those within blocks." * bool(blocks)
+    if not whole:
+        note += " The pairs are formed again, without the means that no permutation changes."
     return sections.test("Sequential tests: permutation", table, note)

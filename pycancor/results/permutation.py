@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,18 +31,18 @@ class Scheme:
     fixed: Array
     nuisance: Array
     blocks: Array
-    groups: Array | None
+    clusters: draws.Clusters | None
     statistic: Array
     arrangements: int
     cautions: list[str]
 
     def pvalues(self, n_resamples: int, rng: np.random.Generator, tick: Tick) -> Array:
         """A p-value for each pair."""
-        parts = self.moving, self.fixed, self.nuisance, self.blocks
-        if self.groups is None:
-            shuffle = permutation.by_rows(*parts, rng)
+        parts = self.moving, self.fixed, self.nuisance
+        if self.clusters is None:
+            shuffle = permutation.by_rows(*parts, self.blocks, rng)
         else:
-            shuffle = permutation.by_clusters(*parts, self.groups, rng)
+            shuffle = permutation.by_clusters(*parts, self.clusters, rng)
         whole = self.moving.T @ self.fixed
         return permutation.pvalues(whole, shuffle, len(self.blocks), n_resamples, tick)
 
@@ -55,42 +55,76 @@ def _check_nested(groups: Array, blocks: Array) -> None:
         )
 
 
-def _within_blocks(
-    sample: Sample, data: Array, blocks: Array
+def _constant(role: str, blocks: Array, clustered: bool) -> CanCorrError:
+    if clustered:
+        return CanCorrError(
+            f"`{role}` is the same in all `groups` that can trade places, so no move can change "
+            "anything. To move rows within each subject, give the labels as `blocks`."
+        )
+    if not blocks.any():
+        return CanCorrError(f"`{role}` is constant, so no permutation can change anything.")
+    return CanCorrError(
+        Message(
+            f"`{role}` is constant within each block, so no move within them can change anything. "
+            "If the labels are subjects or sites that should move whole, give them as ",
+            Remedy.GROUPS,
+            ".",
+        )
+    )
+
+
+def _within(
+    sample: Sample, data: Array, places: Array, clustered: bool
 ) -> tuple[list[Array], Array, list[str]]:
-    """The variates and the statistic, formed again from what varies within blocks."""
+    """The variates and the statistic, formed again from what varies among rows of one place."""
     bases, spent, cautions = [], 0, []
     for at, argument in enumerate(sample.fit.source.schema.sets):
-        basis, nuisance = permutation.remainder(
-            data[:, sample.own[at]], data[:, sample.taken[at]], blocks
-        )
+        own, taken = data[:, sample.own[at]], data[:, sample.taken[at]]
+        basis, nuisance = permutation.remainder(own, taken, places)
         bases.append(basis)
-        spent, lost = max(spent, nuisance.shape[1]), len(sample.own[at]) - basis.shape[1]
+        spent, lost = max(spent, nuisance.shape[1]), own.shape[1] - basis.shape[1]
         if not basis.shape[1]:
-            raise CanCorrError(
-                Message(
-                    f"`{argument.role}` is constant within each block, so no move within them "
-                    "can change anything. If the labels are subjects or sites that should move "
-                    "whole, give them as ",
-                    Remedy.GROUPS,
-                    ".",
-                )
-            )
-        if lost and blocks.any():
+            raise _constant(argument.role, places, clustered)
+        if lost:
             cautions.append(
-                f"`{argument.role}` has {plural(lost, 'dimension')} that only differ between "
-                "blocks. The permutation test is of the rest."
+                f"`{argument.role}` has {plural(lost, 'dimension')} that no permutation changes. "
+                "The test is of the rest."
             )
-    if sum(basis.shape[1] for basis in bases) > len(blocks) - blocks.max() - 1 - spent:
+    if sum(basis.shape[1] for basis in bases) > len(places) - places.max() - 1 - spent:
         raise CanCorrError(
-            "Within these `blocks` there are so few rows that correlations are forced to 1. Use "
-            "larger blocks or fewer columns."
+            "So few rows can move that their correlations are forced to 1. Use fewer columns, "
+            "larger `blocks`, or `groups` that are more alike in size."
         )
     return *permutation.paired(bases), cautions
 
 
-def scheme(sample: Sample, blocks: Array | None, groups: Array | None) -> Scheme:
-    """How to permute a sample, whose `blocks` and `groups` are numbered from 0."""
+def _limits(blocks: Array, clusters: draws.Clusters | None) -> tuple[int, list[str]]:
+    """The number of arrangements, and what the user should know of the rows that cannot move."""
+    sizes = [len(rows) for rows in clusters.strata] if clusters else np.bincount(blocks).tolist()
+    count = draws.arrangements(sizes)
+    stuck = sum(rows.size for rows in clusters.strata if len(rows) == 1) if clusters else 0
+    if count < 20:
+        units = (
+            "`groups`, which trade places only with others of their size," if clusters else "rows"
+        )
+        return count, [
+            f"The {units} have only {plural(count, 'arrangement')}, so no permutation test of them "
+            "can reach 5%. It needs more of them."
+        ]
+    caution = (
+        f"{stuck:,} of {len(blocks):,} rows are in `groups` whose size no other has. They cannot "
+        "move, so the test is of the rest."
+    )
+    return count, [caution] * (5 * stuck > len(blocks))
+
+
+def scheme(
+    sample: Sample, blocks: Array | None, groups: Array | None, own_pairs: bool = False
+) -> Scheme:
+    """How to permute a sample, whose `blocks` and `groups` are numbered from 0.
+
+    With `own_pairs`, the test of `groups` is of the fit's own pairs, trends within them included.
+    """
     fit = sample.fit
     if np.ptp(sample.loads[:, 0]) > 0:
         raise CanCorrError(
@@ -113,32 +147,30 @@ def scheme(sample: Sample, blocks: Array | None, groups: Array | None) -> Scheme
             "`blocks` puts each row in a block of its own, so none can move. Give rows that are "
             "exchangeable the same label."
         )
-    sizes = np.bincount(blocks).tolist()
+    clusters = None
     if groups is not None:
         groups = np.repeat(groups, repeats)
         _check_nested(groups, blocks)
-        sizes = [len(rows) for rows in draws.Clusters.of(groups, blocks).strata]
-    # No permutation changes the means of blocks, or the overall mean, so they are no part of it.
-    if blocks.any() or not fit.source.options.center:
-        sets, statistic, cautions = _within_blocks(sample, data, blocks)
+        clusters = replace(draws.Clusters.of(groups, blocks), mixed=own_pairs)
+    count, cautions = _limits(blocks, clusters)
+    # No permutation changes the mean of the rows that share a place: those of a block, or all the
+    # first visits. Such means could hide an association or pose as one, so they are taken out.
+    places = clusters.places if clusters and count >= 20 and not own_pairs else blocks
+    if places.any() or not fit.source.options.center:
+        sets, statistic, lost = _within(sample, data, places, clusters is not None)
+        cautions += lost
     else:
         sets = [permutation.orthonormal(data[:, own]) for own in sample.own]
-        statistic, cautions = fit.roots(_PURPOSE).surprise, []
+        statistic = fit.roots(_PURPOSE).surprise
+    if not (places.any() or fit.source.options.center):
+        cautions.append(
+            "No permutation changes the means, so the test is of the pairs that the centred data "
+            "have, and not of this fit's."
+        )
     # Move the set with fewer covariates, or else the narrower one, which is quicker.
     moving, fixed = sorted(range(2), key=lambda at: (len(sample.taken[at]), sets[at].shape[1]))
-    nuisance = permutation.remainder(sets[moving], data[:, sample.taken[moving]], blocks)[1]
-    count = draws.arrangements(sizes)
-    if count < 20:
-        units = (
-            "rows"
-            if groups is None
-            else "`groups`, which trade places only with others of their size,"
-        )
-        cautions.append(
-            f"The {units} have only {plural(count, 'arrangement')}, so no permutation test of them "
-            "can reach 5%. It needs more of them."
-        )
-    return Scheme(sets[moving], sets[fixed], nuisance, blocks, groups, statistic, count, cautions)
+    nuisance = permutation.remainder(sets[moving], data[:, sample.taken[moving]], places)[1]
+    return Scheme(sets[moving], sets[fixed], nuisance, blocks, clusters, statistic, count, cautions)
 
 
 def permutation_test(
@@ -147,7 +179,8 @@ def permutation_test(
     """See `CanCorrResults.permutation_test`."""
     n_resamples, rng = check_integer("n_resamples", n_resamples, 1), draws.generator(rng)
     sample = sample_of(fit, _PURPOSE)
-    ready = scheme(sample, sample.codes(blocks, "blocks"), sample.codes(groups, "groups"))
+    given = {"blocks": sample.codes(blocks, "blocks"), "groups": sample.codes(groups, "groups")}
+    ready = scheme(sample, given["blocks"], given["groups"])
     for caution in ready.cautions:
         warn(caution)
     with bar(progress, "Permuting", n_resamples, "resample") as tick:
@@ -159,9 +192,7 @@ def permutation_test(
     }
     table = labels.pair_table(columns)
     table.attrs |= {"n_resamples": n_resamples, "cancorr": tuple(fit.solution.cor.tolist())}
-    for name, codes in (
-        ("blocks", None if blocks is None else ready.blocks),
-        ("groups", ready.groups),
-    ):
-        table.attrs |= {} if codes is None else {name: int(codes.max()) + 1}
+    table.attrs |= {
+        name: int(codes.max()) + 1 for name, codes in given.items() if codes is not None
+    }
     return table

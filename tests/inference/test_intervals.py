@@ -87,6 +87,7 @@ def test_sample_size_is_the_least_that_will_do():
         assert power(rho, 4, 3, n - 1, 0.01) < wanted <= power(rho, 4, 3, n, 0.01)
     assert sample_size(0.3, 1, 1) == 84  # G*Power's exact figure for a bivariate normal
     assert power(0, 3, 3, 20) == 0.05
+    assert power(0.3, 3, 3, 2000, 1e-17) > 0.999
 
 
 def test_sample_size_for_the_error_of_the_variates():

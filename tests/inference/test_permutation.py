@@ -1,6 +1,7 @@
 from itertools import permutations, product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import null_space
 
@@ -133,7 +134,21 @@ def test_blocks_find_what_lies_within_them_and_nothing_else():
 def test_without_centring_the_means_hide_nothing():
     x, y = sample(0, 60, 1, 1)
     res = CanCorr(20 - y, x + 5, center=False).fit()
-    assert res.permutation_test(99, rng=0)["pvalue"].iloc[0] == 0.01
+    with pytest.warns(CanCorrWarning, match="pairs that the centred data have"):
+        assert res.permutation_test(99, rng=0)["pvalue"].iloc[0] == 0.01
+    with pytest.warns(CanCorrWarning, match="no test"):
+        assert res.bootstrap(99, 0).conf_int()["lower"].iloc[0] > 0.9
+
+
+def test_a_trend_over_visits_hides_nothing_from_groups():
+    (e, f), subject = np.random.default_rng(0).standard_normal((2, 200)), np.arange(200) // 5
+    trend = 2.0 * (np.arange(200) % 5)
+    res = CanCorr(trend - e + 0.3 * f, trend + e).fit()
+    assert res.permutation_test(99, rng=0, groups=subject)["pvalue"].iloc[0] == 0.01
+    limits = CanCorr(trend + e, trend + f).fit().bootstrap(300, 0, groups=subject).conf_int()
+    assert 0.84 < limits["lower"].iloc[0] < 8 / 9 < limits["upper"].iloc[0]
+    with pytest.raises(CanCorrError, match="same in all `groups`.*`blocks`"):
+        CanCorr(e, trend).fit().permutation_test(groups=subject)
 
 
 def test_what_is_constant_within_blocks():
@@ -153,7 +168,9 @@ def test_groups_against_complete_enumeration(blocks):
     x, y = sample(2, 21, 1, 2)
     y[:, 0] -= 1.2 * x[:, 0]
     labels = np.zeros(8, dtype=int) if blocks is None else blocks
-    means = np.eye(2)[labels[groups]]
+    position = pd.Series(groups).groupby(groups).cumcount()
+    places = pd.factorize(position + 3 * labels[groups] + 6 * np.take(sizes, groups))[0]
+    means = np.eye(places.max() + 1)[places]
     x_left, basis = residuals(x, means)[:, 0], np.linalg.qr(residuals(y, means))[0]
     strengths = []
     for small, large in product(permutations(range(3)), permutations(range(3, 8))):
@@ -172,5 +189,7 @@ def test_groups_that_cannot_serve():
     res = CanCorr(*sample()).fit()
     with pytest.warns(CanCorrWarning, match="only 6 arrangements.*5%"):
         res.permutation_test(9, groups=np.repeat(range(5), [10, 10, 10, 13, 17]))
+    with pytest.warns(CanCorrWarning, match="30 of 60 rows.*cannot move"):
+        res.permutation_test(9, groups=np.repeat(range(8), [5] * 6 + [13, 17]))
     with pytest.raises(CanCorrError, match="must lie in one block"):
         res.permutation_test(9, np.arange(60) % 2, groups=np.arange(60) // 3)
