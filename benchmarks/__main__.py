@@ -6,10 +6,10 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from benchmarks import features, fitting
+from benchmarks import features, files, fitting
 
 ALL = (fitting.speed, fitting.small, fitting.memory)
-ALL += (features.dask, features.permutation, features.ridge, features.layout)
+ALL += (features.dask, features.permutation, features.ridge, features.layout, files.reader)
 
 
 def main(names):

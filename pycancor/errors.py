@@ -22,6 +22,7 @@ class Remedy(Enum):
     BOOTSTRAP = "bootstrap()"
     FREQUENCIES = "`freq_weights`"
     GROUPS = "`groups`"
+    RANGE = "list them with +"
     R_SIGNS = 'fit(signs="r")'
 
 

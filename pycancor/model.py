@@ -27,9 +27,9 @@ from pycancor.habits import TOL, StatsmodelsHabits, namespace, rank_tolerance
 from pycancor.inputs.chunks import read_chunks
 from pycancor.inputs.covariance import read_covariance
 from pycancor.inputs.formula.reading import read_formula
+from pycancor.inputs.frames import as_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
-from pycancor.inputs.tables import as_names, is_lazy
 from pycancor.methods.classical import fit_classical
 from pycancor.methods.nonnegative import fit_nonnegative
 from pycancor.methods.ridge import fit_ridge

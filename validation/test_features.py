@@ -167,6 +167,7 @@ def test_files_that_r_writes(write, tmp_path, monkeypatch):
     assert (table.index[0], table.columns[0]) == ("Mazda RX4", "mpg")
 
 
+@pytest.mark.filterwarnings("ignore:Missing values cost")
 def test_rds_with_factors_integers_and_truth_values(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = """function() {
@@ -176,3 +177,26 @@ def test_rds_with_factors_integers_and_truth_values(tmp_path, monkeypatch):
     expected = bridge.call(code)["cor"]
     formula = "Sepal.Length + Sepal.Width ~ Species + k + ok"
     close(CanCorr.from_formula(formula, read_table("d.rds")).fit().cancorr, expected)
+
+
+def test_workspaces_matrix_columns_old_encodings_and_havens_missing_values(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = """function() {
+      d <- data.frame(town = c("Z\\u00fcrich", "Bern", "Chur", "Sion"))
+      d$z <- scale(1:4); d$m <- cbind(p = 5:8, q = c(1, 0, 4, 2))
+      d$k <- structure(c(1, 9, -2, 3), labels = c(Refused = 9), na_values = 9, na_range = c(-3, -1),
+                       class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double"))
+      saveRDS(d, "d.rds", version = 2)
+      X <- matrix(1:8 / 3, 4); y <- c(2, 7, 1, 8); f <- function() 1
+      save(X, y, f, file = "m.RData"); save(d, X, file = "d.RData")
+      list(z = d$z, X = X)
+    }"""
+    r = bridge.call(code)
+    table = read_table("d.rds")
+    assert (list(table), table["town"].iloc[0]) == (["town", "z", "m.p", "m.q", "k"], "Zürich")
+    close(table[["z"]], r["z"], 0)
+    close(table["k"], [1, np.nan, np.nan, 3])
+    assert list(read_table("m.RData")) == ["X1", "X2", "y"]
+    with pytest.warns(CanCorrWarning, match="--sheet"):
+        assert read_table("d.RData").equals(table)
+    close(read_table("d.RData", sheet="X"), r["X"], 0)

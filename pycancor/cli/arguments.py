@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from pycancor.core.scaling import SCALINGS
@@ -16,10 +18,13 @@ examples:
   pycancor league.csv --formula "F + A ~ W + D"
   pycancor survey.xlsx --x "age,years in school" --y "mood,sleep" --partial site
   pycancor data.csv --formula "y1 + y2 ~ ." --permutations 9999 --seed 1 --output report.html
+  pycancor genes.csv traits.sav --transpose x --on id --ridge cv
+  pycancor published.txt --matrix --nobs 120 --x "a:d" --y .
   cat genes.tsv | pycancor - --formula "fat + sugar ~ ." --ridge cv --scores scores.csv
 
 A formula runs Python code, so take it only from someone you trust. Files are never evaluated.
 The exit status is 0 on success, 1 if the analysis fails or differs from R, and 2 for bad usage."""
+_TURNED = ("x", "y", "both")
 
 
 def _whole(least: int) -> Callable[[str], int]:
@@ -46,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pycancor",
         usage="%(prog)s FILE (--formula FORMULA | --x NAMES --y NAMES) [options]\n"
+        "       %(prog)s X_FILE Y_FILE [--on NAME] [options]\n"
         "       %(prog)s --example NAME [options]",
         description="Canonical correlation analysis, from a data file to a report.",
         epilog=_EXAMPLES,
@@ -54,10 +60,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add(
-        "file",
-        nargs="?",
+        "files",
+        nargs="*",
         metavar="FILE",
-        help="CSV, TSV, Excel, Parquet, Stata or RDS; - for standard input",
+        help="a table of text, Excel, Parquet, SPSS, SAS, Stata, R, MATLAB or NumPy, "
+        "or X's and then "
+        "Y's; - for standard input",
     )
     add(
         "--example",
@@ -69,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("the model").add_argument
     add("--formula", help='such as "y1 + y2 ~ x1 + x2"')
-    add("--x", metavar="NAMES", help="the X set, as column names with commas between")
+    add("--x", metavar="NAMES", help="the X set: names, a:z, gene_* or . with commas between")
     add("--y", metavar="NAMES", help="the Y set")
     add("--partial", metavar="NAMES", help="covariates to take out of both sets")
     add("--weights", metavar="NAME", help="a column of relative weights")
@@ -119,13 +127,30 @@ def _parser() -> argparse.ArgumentParser:
     add("--scores", type=Path, metavar="FILE.csv", help="write each row's scores")
     add("--labels", metavar="NAME", help="the column that names the rows")
 
-    add = parser.add_argument_group("reading the file (only where it is not detected)").add_argument
-    add("--sheet", metavar="NAME", help="an Excel sheet, by name or position from 1")
+    add = parser.add_argument_group("the files").add_argument
+    add("--on", metavar="NAME", help="the column that matches the rows of two files")
+    add(
+        "--transpose",
+        nargs="?",
+        choices=_TURNED,
+        const="both",
+        help="the variables are in rows; with x or y, only in that one of two files",
+    )
+    add("--matrix", action="store_true", help="the file is a covariance or correlation matrix")
+    add("--nobs", type=_whole(2), metavar="N", help="how many observations the matrix is of")
+    add("--numeric", metavar="NAMES", help="labelled columns to treat as their numbers")
+
+    about = "Only where it is not detected. Given twice, an option is for X's file and for Y's."
+    group = parser.add_argument_group("reading a file", about)
+    add = partial(group.add_argument, action="append")
+    add("--sheet", metavar="NAME", help="a sheet or an object, by name or position from 1")
     add("--sep", metavar="CHAR", help="the character between cells, or tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--header", type=_whole(0), metavar="LINE", help="the line of column names; 0 for none")
+    add("--skip", type=_whole(0), metavar="N", help="how many rows below the names are not data")
     add("--footer", type=_whole(0), metavar="N", help="how many last rows are not data")
+    add = parser.add_argument_group("cells").add_argument
     add(
         "--na", action="append", metavar="TEXT", help="another spelling of missing; may be repeated"
     )
@@ -136,17 +161,32 @@ def _parser() -> argparse.ArgumentParser:
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The options. Bad usage ends the process with status 2."""
     parser = _parser()
-    args = parser.parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    for at, word in enumerate(words):  # or it would take a file's name for its value
+        if word == "--transpose" and not set(words[at + 1 : at + 2]) & set(_TURNED):
+            words[at] = "--transpose=both"
+    args = parser.parse_args(words) if "--" in words else parser.parse_intermixed_args(words)
+    if len(args.files) == 1 and len(args.sheet or ()) == 2:
+        args.files *= 2
+    one, two = len(args.files) == 1, len(args.files) == 2
     by_names = args.x is not None or args.y is not None
+    of_rows = ("weights", "freq_weights", "permutations", "bootstrap", "compare_r", "scores")
     classical = args.permutations or args.bootstrap or args.compare_r
     faults = {
-        "give either a FILE or --example (see --help)": (args.file is None)
-        == (args.example is None),
+        "give either a FILE or --example (see --help)": bool(args.files) == bool(args.example),
+        "give one FILE, or two: X's and Y's": len(args.files) > 2,
+        "standard input can be only one of the files": args.files == ["-", "-"],
         "give either --formula, or --x and --y, but not both": by_names
         and args.formula is not None,
-        "--x and --y go together": by_names and not (args.x and args.y),
-        "say which columns to use, with --formula or with --x and --y": args.file is not None
+        "--x and --y go together": by_names and not (two or (args.x and args.y)),
+        "say which columns to use, with --formula or with --x and --y": one
         and not (by_names or args.formula),
+        "--on, and --transpose with x or y, need two files": not two
+        and (args.on or args.transpose in ("x", "y")),
+        "--nobs needs --matrix": args.nobs and not args.matrix,
+        "--matrix needs one FILE": args.matrix and not one,
+        "a matrix has no rows to weight, resample, score or give to R": args.matrix
+        and any(getattr(args, name) for name in of_rows),
         "--blocks needs --permutations": args.blocks and not args.permutations,
         "--groups needs --permutations or --bootstrap": args.groups
         and not (args.permutations or args.bootstrap),

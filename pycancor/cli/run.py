@@ -23,6 +23,7 @@ IN_FLAGS = {
     Remedy.BOOTSTRAP: "--bootstrap",
     Remedy.FREQUENCIES: "--freq-weights",
     Remedy.GROUPS: "--groups",
+    Remedy.RANGE: "pass one as in --x a:b",
     Remedy.R_SIGNS: "--scaling r",
 }
 
@@ -34,7 +35,7 @@ def _say(kind: str, problem: object) -> None:
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> int:
-    writing.check_targets([*args.output, *([args.scores] if args.scores else [])], args.file)
+    writing.check_targets([*args.output, *([args.scores] if args.scores else [])], args.files)
     analysis = replace(analyse(args, progress=sys.stderr.isatty()), warnings=tuple(warned))
     contents = {path: formats.for_path(path)(analysis) for path in args.output}
     if args.scores:

@@ -8,6 +8,8 @@ import numpy as np
 
 from pycancor.core.linalg import Array, nonzero, norms, qr, solve
 
+_SLIGHT = 0.05  # a larger share of a column is never put down to rounding
+
 
 @dataclass(frozen=True)
 class Span:
@@ -56,6 +58,20 @@ def span(matrix: Array, floors: Array) -> Span:
     return Span(np.array(kept, dtype=int), *qr(matrix[:, kept]))
 
 
+def distinct(matrix: Array, floors: Array, noise: Array | None) -> Span:
+    """`span` of unit columns, also without any whose remainder could be made of their `noise`."""
+    found = span(matrix, floors)
+    while noise is not None and found.rank:
+        # Column j of the inverse holds the weights that make the j-th remainder, of length 1.
+        made = noise[found.kept] @ np.abs(solve(found.r, np.eye(found.rank)))
+        false = (made > 1) & (np.abs(found.r.diagonal()) < _SLIGHT)
+        if not false.any():
+            break
+        floors = np.where(np.arange(len(floors)) == found.kept[false.argmax()], np.inf, floors)
+        found = span(matrix, floors)
+    return found
+
+
 def _residual(q: Array, columns: Array) -> Array:
     for _ in range(2):
         columns = columns - q @ (q.T @ columns)
@@ -80,6 +96,8 @@ class Adjusted:
         Regression of the columns, in the data's units, on the covariates over `covariate_sd`.
     covariates
         The span of the covariates, if there are any.
+    noise : (p,)
+        How much of each column may be the rounding of a type coarser than a double.
     """
 
     columns: Array
@@ -89,6 +107,7 @@ class Adjusted:
     slopes: Array
     covariate_sd: Array
     covariates: Span | None
+    noise: Array | None = None
 
     @property
     def covariate_rank(self) -> int:
@@ -97,25 +116,32 @@ class Adjusted:
 
     def span(self, tol: float) -> Span:
         """The independent columns, each judged against its length before adjustment."""
-        return span(self.columns, tol / self.left)
+        return distinct(self.columns, tol / self.left, self.noise)
 
     def residuals(self, columns: Array, covariates: Array) -> Array:
         """Adjust and standardise other centred rows in the same way."""
         return (columns - covariates / self.covariate_sd @ self.slopes) / nonzero(self.sd)
 
 
-def adjust(columns: Array, covariates: Array, tol: float) -> Adjusted:
-    """Standardise `columns` after regressing them on `covariates`, which may have none."""
-    width = columns.shape[1]
+def adjust(columns: Array, covariates: Array, tol: float, noise: Array | None = None) -> Adjusted:
+    """Standardise `columns` after regressing them on `covariates`, which may have none.
+
+    `noise` bounds the rounding in the stored values of the covariates and then of the columns.
+    """
+    width, count = columns.shape[1], covariates.shape[1]
     sd = norms(columns)
     constant, unit = np.logical_not(sd), columns / nonzero(sd)
-    if not covariates.shape[1]:
-        return Adjusted(unit, sd, np.ones(width), constant, np.zeros((0, width)), sd[:0], None)
+    own = None if noise is None else noise[count:] / nonzero(sd)
+    if not count:
+        return Adjusted(unit, sd, np.ones(width), constant, np.zeros((0, width)), sd[:0], None, own)
     covariate_sd = nonzero(norms(covariates))
-    z = span(covariates / covariate_sd, np.full(len(covariate_sd), tol))
-    slopes = z.weights(z.q.T @ unit, covariates.shape[1]) * sd
+    theirs = None if noise is None else noise[:count] / covariate_sd
+    z = distinct(covariates / covariate_sd, np.full(count, tol), theirs)
+    slopes = z.weights(z.q.T @ unit, count)
     rest = _residual(z.q, unit)
     left = norms(rest)
-    left[left <= tol] = 0.0
+    own = None if own is None else own + theirs @ np.abs(slopes)
+    left[left <= (tol if own is None else np.clip(own, tol, _SLIGHT))] = 0.0
     rest *= (left > 0) / nonzero(left)
-    return Adjusted(rest, sd * left, nonzero(left), constant, slopes, covariate_sd, z)
+    own = None if own is None else own / nonzero(left)
+    return Adjusted(rest, sd * left, nonzero(left), constant, slopes * sd, covariate_sd, z, own)

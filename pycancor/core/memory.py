@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pycancor.errors import CanCorrError, Message
 
@@ -13,16 +14,28 @@ WORKING_COPIES = 8
 """How many matrices of the root's size a fit holds at its peak."""
 
 
+def _control_limits(listing: Path, root: Path) -> Iterator[int]:
+    """The limits of this process's control groups and those above, as Slurm or systemd set."""
+    own = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        own += listing.read_text().splitlines()
+    for _, kinds, path in (line.split(":", 2) for line in own):
+        if not kinds or "memory" in kinds.split(","):
+            name = "memory.limit_in_bytes" if kinds else "memory.max"
+            for group in (PurePosixPath(path), *PurePosixPath(path).parents):
+                with suppress(ValueError, OSError):  # no file, or "max"
+                    yield int(
+                        Path(root, "memory" * bool(kinds), *group.parts[1:], name).read_text()
+                    )
+
+
 @cache
-def limit() -> int:
-    """Half of the memory of the machine or container, in bytes (8 GB where that is unknown)."""
+def limit(listing: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> int:
+    """Half of the memory of the machine, container or job, in bytes (8 GB if that is unknown)."""
     total = 16 * 10**9
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
-    return total // 2
+    return min([total, *_control_limits(listing, root)]) // 2
 
 
 def size(cells: float) -> str:

@@ -33,6 +33,8 @@ class Moments:
         Observations summarised, and rows left out for missing values.
     head : (h, 2 + d)
         The weight, count and values of the first rows. R's signs depend on them.
+    rows, gaps
+        All the rows that were read, and in how many each column is missing, if that was counted.
     """
 
     root: Array
@@ -42,6 +44,8 @@ class Moments:
     count: int
     dropped: int
     head: Array
+    rows: int = 0
+    gaps: Array | int = 0
 
     @classmethod
     def empty(cls, width: int, dropped: int = 0) -> Moments:
@@ -51,9 +55,13 @@ class Moments:
 
     def merge(self, later: Moments) -> Moments:
         """The summary of these rows followed by those of `later`."""
-        dropped = self.dropped + later.dropped
+        dropped, rows, gaps = (
+            self.dropped + later.dropped,
+            self.rows + later.rows,
+            self.gaps + later.gaps,
+        )
         if not (self.count and later.count):
-            return replace(self if self.count else later, dropped=dropped)
+            return replace(self if self.count else later, dropped=dropped, rows=rows, gaps=gaps)
         weight = self.weight + later.weight
         first, second = self.weight / weight, later.weight / weight
         gap = (later.shift - self.shift) + (later.offset - self.offset)
@@ -73,6 +81,8 @@ class Moments:
             count=self.count + later.count,
             dropped=dropped,
             head=np.vstack([self.head, later.head[: width - len(self.head)]]),
+            rows=rows,
+            gaps=gaps,
         )
 
     def root_about(self, away: Array | None = None) -> Array:

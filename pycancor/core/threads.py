@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +15,7 @@ T = TypeVar("T")
 WIDE = 400
 """Above this many columns, BLAS makes good use of its own threads."""
 
-# BLAS thread counts belong to the whole process. Were two passes to lower and restore them at
-# once, the last to finish could "restore" the lowered count, so only one pass at a time may.
-_BLAS_SETTINGS = threading.Lock()
+_lowered: list[tuple[Any, int]] = []  # each library that is held to one thread, and what it had
 
 
 @cache
@@ -31,18 +30,43 @@ def worthwhile(n: int, width: int, step: int) -> int:
     return min(n * width // 2**20, n // step, max(2, 3 * 10**6 // (step * width)))
 
 
+def _restore() -> None:
+    while _lowered:
+        library, count = _lowered.pop()
+        if library.num_threads == 1:  # or else someone has set it since
+            library.set_num_threads(count)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore)
+
+
+def _is_alone() -> bool:
+    """Whether this is the main thread, and any others are only a notebook's or a bar's helpers."""
+    main = threading.main_thread()
+    others = (thread for thread in threading.enumerate() if thread is not main)
+    return threading.current_thread() is main and all(thread.daemon for thread in others)
+
+
 @contextmanager
 def _one_blas_thread() -> Iterator[int]:
-    """Hold BLAS to one thread, and yield how many it was allowed. It gets them back afterwards."""
-    if not _BLAS_SETTINGS.acquire(blocking=False):
+    """Hold BLAS to one thread, and yield how many it was allowed. It gets them back afterwards.
+
+    The count belongs to the whole process. Code in another thread that saved it meanwhile would
+    later "restore" the 1, so beside other threads it is left as it is.
+    """
+    if _lowered or not _is_alone():
         yield 1
         return
+    counts = [(library, library.num_threads) for library in _blas().lib_controllers]
     try:
-        allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
-        with _blas().limit(limits=1):
-            yield allowed
+        for library, count in counts:
+            if count > 1:
+                _lowered.append((library, count))
+                library.set_num_threads(1)
+        yield min((count for _, count in counts), default=1)
     finally:
-        _BLAS_SETTINGS.release()
+        _restore()
 
 
 def for_matrices(width: int) -> AbstractContextManager[Any]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import codecs
-import importlib
+import io
 import re
+from typing import IO
 
 from pycancor.errors import CanCorrError, warn
 
@@ -15,23 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}
+BLOCK = 2**20
+LONGEST_LINE = 64 * BLOCK
 
 
 def option(name: str, value: str) -> str:
     """How to give a reading option, both to the command and to `read_table`."""
     return f"--{name} {value} (`{name}` in read_table)"
-
-
-def decompress(raw: bytes) -> bytes:
-    """The contents of a gzip, bzip2 or xz file, or any other file as it is."""
-    for mark, module in _COMPRESSIONS.items():
-        if raw.startswith(mark):
-            try:
-                return importlib.import_module(module).decompress(raw)
-            except Exception as error:  # each format has errors of its own
-                raise CanCorrError(f"The file is damaged ({error}). Copy it again.") from error
-    return raw
 
 
 def _evident_encoding(raw: bytes) -> str | None:
@@ -44,7 +35,7 @@ def _evident_encoding(raw: bytes) -> str | None:
     return None
 
 
-def decode(raw: bytes, encoding: str | None) -> str:
+def _decode(raw: bytes, encoding: str | None) -> str:
     """The text of a file, with every line end as a newline."""
     chosen = encoding or _evident_encoding(raw)
     guessed = False
@@ -67,7 +58,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise CanCorrError(
             f"Line {line} has a NUL byte, so the file is damaged or in no known format. Save it as "
-            "CSV, Excel, Parquet, Stata or RDS."
+            "CSV."
         )
     if guessed:
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
@@ -76,3 +67,31 @@ def decode(raw: bytes, encoding: str | None) -> str:
             f"If that is wrong, name the code page, as in {option('encoding', 'cp1250')}."
         )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_plain(stream: IO[bytes]) -> bool:
+    """Whether a file is UTF-8 with ordinary line ends, and nothing in it that `_decode` removes."""
+    plain, start = True, stream.read(3) == codecs.BOM_UTF8
+    stream.seek(3 * start)
+    while plain and (block := stream.read(BLOCK)):
+        rest = stream.readline(LONGEST_LINE)
+        block += rest
+        old_mac = b"\r" in block and block.count(b"\r") != block.count(b"\r\n")
+        if len(rest) == LONGEST_LINE and not old_mac:
+            raise CanCorrError(
+                f"A line is longer than {LONGEST_LINE // BLOCK} MB, which is the limit. Check that "
+                "the file is a table, with a line for each row."
+            )
+        plain = not (old_mac or b"\x00" in block or b"\x1a" in block)
+        if plain and not block.isascii():
+            plain = codecs.BOM_UTF8 not in block and block.decode(errors="ignore").encode() == block
+    stream.seek(3 * start)
+    return plain
+
+
+def as_utf8(stream: IO[bytes], encoding: str | None) -> IO[bytes]:
+    """A stream of the text in UTF-8, at its start. Its lines end in a newline, or in CR and one."""
+    if _is_plain(stream) and encoding in (None, "utf-8", "utf8"):
+        return stream
+    stream.seek(0)
+    return io.BytesIO(_decode(stream.read(), encoding).encode(errors="replace"))

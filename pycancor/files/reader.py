@@ -2,149 +2,113 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from typing import IO, Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from pycancor.aliases import DecimalMark, FilePath
-from pycancor.errors import (
-    CanCorrError,
-    check_integer,
-    check_option,
-    listing,
-    quote,
-    suggestion,
-    warn,
-)
-from pycancor.files import binary
+from pycancor.errors import CanCorrError, check_flag, check_integer, check_option
+from pycancor.files import matrices, typed, workbooks
 from pycancor.files.cells import MISSING, Column
-from pycancor.files.decoding import decode, decompress, option
-from pycancor.files.delimited import split_text
-from pycancor.files.grid import arrange, clean_name
-from pycancor.inputs.tables import check_unique
-
-
-def fitting_names(name: str, names: Sequence[str]) -> list[str]:
-    """The columns that `name` could mean: itself, or else any but for letter case and spaces."""
-    if name in names:
-        return [name]
-    wanted = clean_name(name).casefold()
-    return [each for each in dict.fromkeys(names) if each.casefold() == wanted]
-
-
-def match_name(name: str, names: Sequence[str]) -> str:
-    """The one column that `name` means."""
-    fits = fitting_names(name, names)
-    if len(fits) > 1:
-        raise CanCorrError(f"{quote(name)} could mean {listing(fits, 'or')}. Spell it exactly.")
-    if not fits:
-        raise CanCorrError(f"The data have no column {quote(name)}. {suggestion(name, names)}")
-    return fits[0]
+from pycancor.files.decoding import as_utf8, option
+from pycancor.files.delimited import Split, split_text
+from pycancor.files.grid import Layout, arrange, clean_name
+from pycancor.files.header import Record
+from pycancor.files.names import Names
+from pycancor.files.sheet import Sheet, check_na
+from pycancor.files.unpacking import Opened, unpack
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """A file's columns, which are cells as yet or have types of their own.
+class Request:
+    """How to read a file: the arguments of `read_table`. `observations` refuses a matrix."""
 
-    Cells are converted on request, so that a flaw in a column that nobody uses stops nothing.
-    """
-
-    names: list[str]
-    columns: list[Column | pd.Series]
-    index: pd.Index
+    layout: Layout
     sep: str | None
-    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+    na: Sequence[str]
+    matrix: bool = False
+    observations: bool = False
 
-    def frame(self, names: Iterable[str], factors: Collection[str]) -> pd.DataFrame:
-        """Some columns with their types. Those in `factors` become categorical."""
-        wanted = dict.fromkeys(names)
-        check_unique([name for name in self.names if name in wanted], "the file")
-        by_name = dict(zip(self.names, self.columns, strict=True))
-        typed = {name: self._typed(by_name[name], name in factors) for name in wanted}
-        return pd.DataFrame(typed, pd.RangeIndex(len(self.index))).set_axis(self.index)
+    def __post_init__(self) -> None:
+        check_option("decimal", self.layout.decimal, get_args(DecimalMark))
+        for name in ("header", "skip", "footer"):
+            check_integer(name, 0 if (count := getattr(self.layout, name)) is None else count, 0)
 
-    def _typed(self, column: Column | pd.Series, factor: bool) -> Any:
-        if isinstance(column, pd.Series):
-            return column.astype("category") if factor else column
-        if factor:
-            return column.text().astype("category")
-        mark = self.decimal or self._mark(column)
-        return column.numbers(mark) if mark in column.readings else column.not_numbers(self.decimal)
+    @property
+    def missing(self) -> frozenset[str]:
+        """Every spelling of a missing value."""
+        return MISSING | set(self.na)
 
-    def _mark(self, column: Column) -> str:
-        """A column's decimal mark: by its own cells, or else by the other columns'."""
-        row = column.doubtful
-        if row is None:
-            return next(iter(column.readings), ".")
-        others = (c for c in self.columns if isinstance(c, Column) and len(c.readings) == 1)
-        proven = {mark for other in others for mark in other.readings}
-        if len(proven) == 1:
-            return proven.pop()
-        remedy = f"""pass {option("decimal", "'.'")} or --decimal ','"""
-        if "." in column.cells[row] and self.sep == ",":
-            return "."
-        if self.sep in ("\t", " ", "|") and all(
-            "." in c or c in column.missing for c in column.cells
-        ):
-            warn(f"{column.cell(row)}, which was read with a decimal point. To be sure, {remedy}.")
-            return "."
+
+def _words(values: Any) -> list[str]:
+    one = isinstance(values, str | int | float)
+    return [str(value).strip() for value in ([values] if one else () if values is None else values)]
+
+
+def open_sheet(path: Any, request: Request, stack: ExitStack) -> Sheet:
+    """Find a file's table. Its columns can be asked for until `stack` closes the file."""
+    opened = unpack(path, request.sheet, stack)
+    if opened.sheet is not None and opened.kind not in ("Excel", *typed.HOLD_OBJECTS):
+        raise CanCorrError(f"The file holds one table. Leave out {option('sheet', 'NAME')}.")
+    if opened.kind == "Excel":
+        sheet = _arranged(
+            Split(workbooks.read_sheet(opened.stream, opened.sheet), None, None), request
+        )
+    elif opened.kind is None:
+        sheet = _text_sheet(opened, request)
+    else:
+        sheet = _typed_sheet(*typed.read_typed(opened, request.encoding), request)
+    assert sheet is not None
+    return sheet
+
+
+def _text_sheet(opened: Opened, request: Request) -> Sheet | None:
+    stream, layout = as_utf8(opened.stream, request.encoding), request.layout
+    origin = stream.tell()
+
+    def split(ragged: bool, quick: bool) -> Split:
+        stream.seek(origin)
+        return split_text(stream, request.sep, layout.decimal, request.missing, ragged, quick)
+
+    near_ends = max(layout.header or 0, layout.skip or 0, layout.footer or 0) < 10
+    found = split(request.matrix, near_ends and not request.matrix)
+    if request.observations and found.bulk is None and len(found.records) < 1000:
+        _refuse_matrix(split(ragged=True, quick=False).records, request)
+    return _arranged(found, request) or _arranged(split(False, False), request)
+
+
+def _refuse_matrix(records: Sequence[Record], request: Request) -> None:
+    if request.observations and matrices.is_matrix(
+        records, request.layout.decimal, request.missing
+    ):
         raise CanCorrError(
-            f"{column.cell(row)}, which is ambiguous: the mark may separate thousands or "
-            f"decimals. To say which is the decimal mark, {remedy}."
+            "The file is a covariance or correlation matrix, and no table of observations. Pass "
+            "--matrix, and for the tests --nobs N."
         )
 
 
-def _contents(path: Any) -> tuple[bytes, str]:
-    """A file's bytes and its extension."""
-    if isinstance(path, str) and path == "-":
-        path = sys.stdin.buffer
-    if hasattr(path, "read"):
-        raw = path.read()
-        return raw.encode() if isinstance(raw, str) else raw, ""
-    return Path(path).read_bytes(), Path(path).suffix.lower()
-
-
-def _words(values: str | Iterable[str] | None) -> list[str]:
-    return [values] if isinstance(values, str) else [str(value) for value in values or ()]
-
-
-def open_sheet(
-    path: Any,
-    *,
-    sep: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    header: int | None,
-    footer: int | None,
-    na: str | Iterable[str] | None,
-) -> Sheet:
-    """Find a file's table. The arguments are those of `read_table`."""
-    check_option("decimal", decimal, get_args(DecimalMark))
-    for name, count in (("header", header), ("footer", footer)):
-        check_integer(name, 0 if count is None else count, 0)
-    missing = MISSING | {word.strip() for word in _words(na)}
-    raw, suffix = _contents(path)
-    raw = decompress(raw)
-    kind = binary.kind_of(raw, suffix)
-    if sheet is not None and kind != "Excel":
-        raise CanCorrError(f"The file is no Excel workbook. Leave out {option('sheet', 'NAME')}.")
-    if kind not in ("Excel", None):
-        return _typed_sheet(binary.read_typed(raw, str(kind)), missing, decimal)
-    if kind == "Excel":
-        records, sep = binary.read_sheet(raw, sheet), None
-    else:
-        records, sep = split_text(decode(raw, encoding), sep, missing)
-    grid = arrange(records, header, footer, missing)
-    columns = [
-        Column(*each, grid.lines, missing) for each in zip(grid.names, grid.columns, strict=True)
-    ]
-    index = pd.RangeIndex(len(grid.lines)) if grid.row_names is None else _index(grid.row_names)
-    return Sheet(grid.names, list(columns), index, sep, decimal)
+def _arranged(split: Split, request: Request) -> Sheet | None:
+    layout = request.layout
+    if request.matrix:
+        records = [record for record in split.records if record.line >= (layout.header or 0)]
+        table = matrices.read_matrix(
+            records[: len(records) - (layout.footer or 0)], layout.decimal, request.missing
+        )
+        return frame_sheet(table)
+    _refuse_matrix(split.records if split.bulk is None else [], request)
+    found = arrange(split, layout, request.missing)
+    if found is None:
+        return None
+    size = len(found.columns[0]) if found.columns else 0
+    index = pd.RangeIndex(size) if found.row_names is None else _index(found.row_names.whole.cells)
+    names, columns = Names(column.name for column in found.columns), list[Any](found.columns)
+    return Sheet(names, columns, index, split.sep, layout.decimal, request.na, {}, found.left_out)
 
 
 def _index(row_names: Sequence[str]) -> pd.Index:
@@ -154,17 +118,54 @@ def _index(row_names: Sequence[str]) -> pd.Index:
     return pd.Index([int(name) if counted else str(name) for name in row_names])
 
 
-def _typed_sheet(table: pd.DataFrame, missing: frozenset[str], decimal: str | None) -> Sheet:
-    names = [clean_name(str(name)) for name in table.columns]
-    columns: list[Column | pd.Series] = []
-    for name, (_, column) in zip(names, table.reset_index(drop=True).items(), strict=True):
-        if pd.api.types.infer_dtype(column) == "string":  # text can hide numbers in any format
-            columns.append(Column(name, [c.strip() for c in column.fillna("")], None, missing))
-        else:
-            codes = pd.to_numeric(pd.Series(list(missing)), errors="coerce").dropna()
-            coded = column.dtype.kind in "iuf" and len(codes)
-            columns.append(column.mask(column.isin(codes)) if coded else column)
-    return Sheet(names, columns, table.index, ",", decimal)
+def frame_sheet(table: pd.DataFrame) -> Sheet:
+    """A frame's columns, just as they are."""
+    columns = [column for _, column in table.reset_index(drop=True).items()]
+    return Sheet(Names(clean_name(str(name)) for name in table.columns), columns, table.index)
+
+
+def _as_records(table: pd.DataFrame) -> list[Record]:
+    """A small table's rows as a file would have them, with its row names if it has any."""
+    table = (
+        table
+        if isinstance(table.index, pd.RangeIndex)
+        else table.reset_index(allow_duplicates=True)
+    )
+    rows = [list(map(str, table.columns)), *table.astype(object).to_numpy().tolist()]
+    return [
+        Record(at, ["" if pd.isna(v) is True else workbooks.as_cell(v) for v in row])
+        for at, row in enumerate(rows, 1)
+    ]
+
+
+def _turned(table: pd.DataFrame) -> pd.DataFrame:
+    if len(table.columns) > 1 and pd.api.types.infer_dtype(table.iloc[:, 0]) == "string":
+        table = table.set_index(table.columns[0])
+    if isinstance(table.index, pd.RangeIndex):  # a bare matrix, whose columns we named
+        stem = str(table.columns[0]).rstrip("0123456789") or "V"
+        names = [f"{stem}{j}" for j in range(1, len(table) + 1)]
+        return table.set_axis(names).T.reset_index(drop=True).infer_objects()
+    return table.T.infer_objects().rename_axis(columns=None)
+
+
+def _typed_sheet(
+    table: pd.DataFrame, labels: dict[Any, typed.Labels], request: Request
+) -> Sheet | None:
+    if request.matrix:
+        return _arranged(Split(_as_records(table), None, None), request)
+    _refuse_matrix(_as_records(table) if abs(np.subtract(*table.shape)) < 2 else [], request)
+    sheet = frame_sheet(_turned(table) if request.layout.transpose else table)
+    columns = [
+        Column(name, [cell.strip() for cell in column.fillna("")], None, request.missing)
+        if column.dtype.kind == "O"
+        and pd.api.types.infer_dtype(column) == "string"  # text can hide numbers
+        else column
+        for name, column in zip(sheet.names.all, list[pd.Series](sheet.columns), strict=True)
+    ]
+    named = {clean_name(str(name)): each for name, each in labels.items()}
+    return replace(
+        sheet, columns=columns, decimal=request.layout.decimal, na=request.na, labels=named
+    )
 
 
 def read_table(
@@ -172,15 +173,19 @@ def read_table(
     *,
     columns: Iterable[str] | None = None,
     factor: Iterable[str] | None = None,
-    na: Iterable[str] | None = None,
+    na: Iterable[str | float] | None = None,
     sep: str | None = None,
     decimal: DecimalMark = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     header: int | None = None,
     footer: int | None = None,
+    skip: int | None = None,
+    numeric: Iterable[str] | None = None,
+    transpose: bool = False,
+    matrix: bool = False,
 ) -> pd.DataFrame:
-    """Read a table from delimited text, Excel, Parquet, Stata or R's RDS.
+    """Read a table from delimited text, Excel, Parquet, SPSS, SAS, Stata, R, MATLAB or NumPy.
 
     What the file makes plain is detected. Where it is ambiguous, an error or a warning names the
     option that settles it.
@@ -195,6 +200,7 @@ def read_table(
         Columns to read as categories, even if they hold numbers.
     na : list of str, optional
         More spellings of a missing value, beside an empty cell, ".", NA, N/A, NaN and NULL.
+        Numbers match by value.
     sep : str, optional
         The character between cells.
     decimal : {".", ","}, optional
@@ -202,27 +208,32 @@ def read_table(
     encoding : str, optional
         Such as "cp1250".
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 1.
+        A workbook's sheet, a zip file's member or another file's object, by name
+        or by position from 1.
     header : int, optional
         The line that holds the column names, from 1. With 0 they are V1, V2, ...
     footer : int, optional
         How many last rows are not data.
+    skip : int, optional
+        How many rows just below the names are not data.
+    numeric : list of str, optional
+        Labelled columns to read as their numbers.
+    transpose : bool
+        Whether the variables are in rows, with their names in the first column.
+    matrix : bool
+        Whether the file is a covariance or correlation matrix, or its triangle, for `from_cov`.
 
     Returns
     -------
     DataFrame, indexed by the file's row names if it has any.
     """
-    found = open_sheet(
-        path,
-        sep=sep,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header=header,
-        footer=footer,
-        na=na,
-    )
-    wanted = (
-        found.names if columns is None else [match_name(c, found.names) for c in _words(columns)]
-    )
-    return found.frame(wanted, [match_name(name, found.names) for name in _words(factor)])
+    layout = Layout(header, skip, footer, check_flag("transpose", transpose), decimal)
+    request = Request(layout, sep, encoding, sheet, _words(na), check_flag("matrix", matrix))
+    with ExitStack() as stack:
+        found = open_sheet(path, request, stack)
+        check_na([found])
+        wanted, factors, numbers = (
+            [found.names.match(name) for name in _words(given)]
+            for given in (columns, factor, numeric)
+        )
+        return found.frame(found.names.all if columns is None else wanted, factors, numbers)

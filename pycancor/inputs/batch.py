@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from pycancor.core.moments import Moments
 from pycancor.core.passes import summarise
 from pycancor.core.rows import LARGEST, BadCell, Rows
 from pycancor.errors import CanCorrError, Message, Remedy, plural, quote
+from pycancor.inputs.frames import check_indexes
 from pycancor.inputs.schema import Schema
-from pycancor.inputs.tables import Table, as_table, check_indexes
+from pycancor.inputs.tables import Table, as_table
 
 WEIGHT_ROLES = ("weights", "freq_weights")
 RowMap = Callable[[Array], Array]
@@ -80,24 +81,16 @@ class Batch:
     def summarise(self, schema: Schema, threaded: bool = True) -> Moments:
         """The moments of these rows."""
         with self.naming_cells():
-            return summarise(self.rows, map(schema.inputs, range(2)), threaded)
+            moments = summarise(self.rows, map(schema.inputs, range(len(schema.sets))), threaded)
+        gaps: Array | int = 0
+        if 10 * moments.dropped > self.rows.n:  # enough to repay a second pass, for whom to blame
+            gaps = sum(np.isnan(values).sum(axis=0) for _, values, _ in self.rows.blocks())
+        return replace(moments, rows=self.rows.n, gaps=gaps)
 
     def check_cells(self) -> None:
         """Refuse a bad cell, without summarising."""
         with self.naming_cells():
             self.rows.complete()
-
-    def check_not_blank(self) -> None:
-        """Refuse a column that is missing in every row."""
-        blank = np.all(
-            [np.isnan(values).all(axis=0) for _, values, _ in self.rows.blocks()], axis=0
-        )
-        if blank.any():
-            table, name = self._column(int(blank.argmax()))
-            raise CanCorrError(
-                f"No rows are left to fit: `{table.role}` column {quote(name)} is missing in every "
-                "row. Leave that column out."
-            )
 
     def _column(self, position: int) -> tuple[Table, Any]:
         return [(table, name) for table in self.tables for name in table.names][position]

@@ -9,9 +9,9 @@ from typing import Any
 from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, listing, quote, suggestion
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch
+from pycancor.inputs.frames import as_names, column_names, pick_columns
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, SummarySource, gather, reserve_moments, weighting
-from pycancor.inputs.tables import as_names, column_names, pick_columns
 from pycancor.progress import bar
 
 _KEYS = ("endog", "exog", "partial", *WEIGHT_ROLES)
@@ -98,7 +98,12 @@ def _like_first(inputs: dict[str, Any], schema: Schema, weights: Sequence[str]) 
         )
     for argument in schema.arguments:
         given = column_names(inputs[argument.role])
-        if given and given != list(argument.names) and set(given) == set(argument.names):
+        if (
+            argument.named
+            and given
+            and given != list(argument.names)
+            and set(given) == set(argument.names)
+        ):
             inputs[argument.role] = pick_columns(inputs[argument.role], argument.names)
     return inputs
 

@@ -12,9 +12,10 @@ import pandas as pd
 from pycancor.core.linalg import EPS, Array, nonzero
 from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, check_integer, listing, quote, suggestion
+from pycancor.inputs.frames import as_names, check_unique
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, SummarySource
-from pycancor.inputs.tables import Table, as_names, as_table, check_unique, default_names
+from pycancor.inputs.tables import Table, as_table, default_names
 
 _ROUNDING = 1e-10
 
@@ -37,7 +38,7 @@ def read_covariance(
 ) -> SummarySource:
     """Check the matrix, and take a root of the rows and columns that `sets` names."""
     count = 0 if nobs is None else check_integer("nobs", nobs, 2)
-    matrix, labels = _square(cov)
+    matrix, labels, eps = _square(cov)
     tables, chosen = [], []
     for role, wanted in sets.items():
         at = _positions(wanted, labels, len(matrix), role)
@@ -46,14 +47,14 @@ def read_covariance(
         tables.append(Table(role, names, labels is not None, None, (), 0))
         chosen += at
     shown = [labels[j] if labels else j for j in chosen]
-    root = _root(_mirrored(matrix)[np.ix_(chosen, chosen)], shown)
+    root = _root(_mirrored(matrix)[np.ix_(chosen, chosen)], shown, eps)
     zeros = np.zeros(len(chosen))
     moments = Moments(root, zeros, zeros, 1.0, count, 0, np.zeros((0, 2 + len(chosen))))
     reason = "a model made by from_cov has no rows. Build it from the data instead."
     return CovarianceSource(Schema.of(tables), options, moments, reason)
 
 
-def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None]:
+def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None, float]:
     if isinstance(cov, list | tuple) and all(np.ndim(row) == 1 for row in cov):
         lengths, size = [len(row) for row in cov], len(cov)
         if lengths == list(range(1, size + 1)):
@@ -74,7 +75,8 @@ def _square(cov: Any) -> tuple[Array, Sequence[Hashable] | None]:
                 f"{listing(table.names)}. Give them the same labels."
             )
         matrix = matrix[table.index.get_indexer(table.names)]
-    return matrix, table.names if table.named else None
+    eps = EPS if table.precision is None else float(table.precision.max())
+    return matrix, table.names if table.named else None, eps
 
 
 def _positions(wanted: Any, labels: Sequence[Hashable] | None, size: int, role: str) -> list[int]:
@@ -104,7 +106,7 @@ def _mirrored(matrix: Array) -> Array:
     return matrix
 
 
-def _root(cov: Array, names: Sequence[Hashable]) -> Array:
+def _root(cov: Array, names: Sequence[Hashable], eps: float) -> Array:
     def entry(i: int, j: int) -> str:
         return f"entry ({quote(names[i])}, {quote(names[j])}) is {cov[i, j]:.10g}"
 
@@ -118,16 +120,16 @@ def _root(cov: Array, names: Sequence[Hashable]) -> Array:
     sd = np.sqrt(cov.diagonal())
     corr = cov / nonzero(sd) / nonzero(sd)[:, None]
     refuse(
-        np.abs(corr - corr.T) > 1e-8,
+        np.abs(corr - corr.T) > max(1e-8, 4 * eps),
         "`cov` is not symmetric: {entry} but {mirror}. Correct one, or give only one triangle.",
     )
     values, vectors = np.linalg.eigh((corr + corr.T) / 2)
-    if values[0] < -_ROUNDING * max(values[-1], 1):
+    if values[0] < -max(_ROUNDING, 4 * eps) * max(values[-1], 1):
         leaders = [names[j] for j in np.argsort(-np.abs(vectors[:, 0]))[:3]]
         raise CanCorrError(
             f"`cov` is not positive semidefinite, so no data can have it: as correlations it has "
             f"the eigenvalue {values[0]:.4g}, mostly along {listing(leaders)}. Check those "
             "entries for typing errors, coarse rounding or pairwise deletion."
         )
-    real = values > 4 * len(values) * EPS * values[-1]
+    real = values > max(4 * len(values) * EPS, 4 * eps) * values[-1]
     return (vectors[:, real] * np.sqrt(values[real])).T * sd

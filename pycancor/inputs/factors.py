@@ -9,7 +9,7 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, quote
-from pycancor.inputs.tables import check_indexes, row_index
+from pycancor.inputs.frames import check_indexes, row_index
 
 
 def codes(labels: Any, role: str, used: Array | slice = slice(None)) -> Array:

@@ -14,10 +14,10 @@ import pandas as pd
 from pycancor.core.moments import Moments
 from pycancor.errors import CanCorrError, require
 from pycancor.inputs.batch import Batch, RowMap, UnequalLengths
+from pycancor.inputs.frames import is_lazy
 from pycancor.inputs.partitions import align, in_memory, is_frame, template
 from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import Options, Source, reserve_moments
-from pycancor.inputs.tables import is_lazy
 
 _FAN_IN = 8
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pycancor.errors import CanCorrError
 from pycancor.inputs.batch import Batch, RowMap
+from pycancor.inputs.frames import column_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.schema import COVARIATE_ROLES, Argument
 from pycancor.inputs.source import Options
-from pycancor.inputs.tables import column_names, is_lazy
 
 
 def _covariates(argument: Argument, data: Any, partial: Any) -> Any:

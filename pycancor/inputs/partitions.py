@@ -11,7 +11,7 @@ import numpy as np
 
 from pycancor.errors import CanCorrError
 from pycancor.inputs.batch import UnequalLengths
-from pycancor.inputs.tables import as_frame, column_names, is_lazy, row_index
+from pycancor.inputs.frames import as_frame, column_names, is_lazy, library, row_index
 
 
 def is_frame(data: Any) -> bool:
@@ -21,6 +21,8 @@ def is_frame(data: Any) -> bool:
 
 def in_memory(data: Any, role: str) -> Any:
     """An input that is not lazy, in a form whose rows can be sliced."""
+    if library(data) == "xarray" and row_index(data) is not None:
+        return data.to_pandas()
     if row_index(data) is not None:
         return data
     return np.asanyarray(data) if column_names(data) is None else as_frame(data, role)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing, plural
-from pycancor.inputs.tables import Table, column_names, pick_columns
+from pycancor.inputs.frames import column_names, pick_columns
+from pycancor.inputs.tables import Table
 
 Encoder = Callable[[Any], Any]
 COVARIATE_ROLES = ("partial['x']", "partial['y']")
@@ -26,6 +28,7 @@ class Argument:
     named: bool
     place: slice
     encoder: Encoder | None = None
+    precision: Array | None = None
 
     def find(self, data: Any) -> Any:
         """These columns within new data: by name where both have names, else by position."""
@@ -44,6 +47,12 @@ class Argument:
             return np.asanyarray(data)[None] if one_row else data
         present = set(given)
         absent = [name for name in self.names if name not in present]
+        if not (absent or self.named) and [n for n in given if n in self.names] != list(self.names):
+            raise CanCorrError(
+                f"`{self.role}` was fitted without names, and pycancor called its columns "
+                f"{listing(self.names)}. The new data have those names in another order, so they "
+                "could be meant either way. Pass an array, with the columns in the fitted order."
+            )
         if not absent:
             return data if given == list(self.names) else pick_columns(data, self.names)
         if not self.named:
@@ -86,7 +95,9 @@ class Schema:
         for table in tables:
             place = slice(start, start + len(table.names))
             encoder = encoders.get(table.role) if encoders else None
-            arguments.append(Argument(table.role, table.names, table.named, place, encoder))
+            arguments.append(
+                Argument(table.role, table.names, table.named, place, encoder, table.precision)
+            )
             start = place.stop
         return cls(tuple(arguments))
 
@@ -112,6 +123,15 @@ class Schema:
     def one_sided(self) -> bool:
         """Whether the sets have different covariates, as in part and bipartial CCA."""
         return self.covariates[0] is not self.covariates[1]
+
+    @cached_property
+    def precision(self) -> Array | None:
+        """The relative rounding of each column as it was stored, if any was not a double."""
+        if all(each.precision is None for each in self.arguments):
+            return None
+        return np.concatenate(
+            [np.zeros(len(a.names)) if a.precision is None else a.precision for a in self.arguments]
+        )
 
     def covariate_place(self, at: int) -> slice:
         """Where a set's covariates stand; empty if it has none."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import sqrt
@@ -14,7 +14,7 @@ import pandas as pd
 from pycancor.aliases import Missing
 from pycancor.core import memory
 from pycancor.core.basis import Adjusted, adjust
-from pycancor.core.linalg import Array
+from pycancor.core.linalg import Array, norms
 from pycancor.core.moments import Moments
 from pycancor.core.rows import Rows
 from pycancor.errors import (
@@ -23,10 +23,13 @@ from pycancor.errors import (
     check_flag,
     check_fraction,
     check_option,
+    listing,
     plural,
 )
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
 from pycancor.inputs.schema import Encoder, Schema, by_role
+
+_ROUNDINGS = 2  # units in the last place: a stored value may be the result of a few operations
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Options:
     script: Script | None = None
     cautions: tuple[str, ...] = ()
     """What the formula was warned about, for the report to repeat."""
+    gaps: Mapping[Hashable, int] | None = None
+    """The missing values of a formula's operands, which its coded columns no longer show."""
 
     @classmethod
     def checked(
@@ -91,6 +96,22 @@ def reserve_moments(rows: float, width: int) -> None:
     )
 
 
+def _named(schema: Schema, gaps: Array | int) -> dict[Hashable, int]:
+    names = [name for argument in schema.arguments for name in argument.names]
+    return dict(zip(names, np.broadcast_to(gaps, len(names)).tolist(), strict=True))
+
+
+def check_not_blank(gaps: Mapping[Hashable, int], rows: int) -> None:
+    """Refuse columns that are missing in every row."""
+    blank = [name for name, count in gaps.items() if count == rows > 0]
+    if blank:
+        subject = "column {} is" if len(blank) == 1 else "columns {} are"
+        raise CanCorrError(
+            f"No rows are left to fit: {subject.format(listing(blank, most=30))} missing in every "
+            f"row. Leave {'it' if len(blank) == 1 else 'them'} out."
+        )
+
+
 class Source:
     """The base of all sources. On its own it has no rows, and `without_rows` says why."""
 
@@ -120,6 +141,7 @@ class Source:
             raise CanCorrError("The sum of `weights` overflows. Divide them by a constant.")
         if moments.count:
             return
+        check_not_blank(_named(self.schema, moments.gaps), moments.rows)
         causes = []
         if moments.dropped:
             causes.append(f"{plural(moments.dropped, 'row')} had missing values")
@@ -149,10 +171,25 @@ class Source:
     def adjusted(self, moments: Moments) -> list[Adjusted]:
         """X and Y within `moments`, each with its covariates taken out."""
         root = moments.root_about(self.away(moments))
+        schema, noise = self.schema, None
+        if schema.precision is not None:
+            noise = _ROUNDINGS * schema.precision * np.hypot(norms(moments.root), moments.shift)
         return [
-            adjust(root[:, each.place], root[:, self.schema.covariate_place(i)], self.options.tol)
-            for i, each in enumerate(self.schema.sets)
+            adjust(
+                root[:, each.place],
+                root[:, schema.covariate_place(at)],
+                self.options.tol,
+                None if noise is None else noise[schema.inputs(at)],
+            )
+            for at, each in enumerate(schema.sets)
         ]
+
+    @property
+    def gaps(self) -> dict[Hashable, int]:
+        """In how many rows each column is missing, where many rows were dropped."""
+        if self.options.gaps is not None:
+            return dict(self.options.gaps)
+        return _named(self.schema, self.moments.gaps)
 
     def batch(self, purpose: str) -> Batch:
         """The rows in memory, for a `purpose` that needs them."""
@@ -190,10 +227,7 @@ class MemorySource(Source):
 
     def summarise(self) -> Moments:
         reserve_moments(self._batch.rows.n, self.schema.width)
-        moments = self._batch.summarise(self.schema)
-        if moments.dropped and not moments.count:
-            self._batch.check_not_blank()
-        return moments
+        return self._batch.summarise(self.schema)
 
     def batch(self, purpose: str) -> Batch:
         if self._batch.shared and not _same(self.moments, self.summarise()):

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +14,8 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.core.rows import Part
-from pycancor.errors import CanCorrError, listing, quote
+from pycancor.errors import CanCorrError, quote
+from pycancor.inputs.frames import as_frame, check_unique, column_names, library, row_index
 
 COPY_CELLS = 2**19
 """Tables up to this size are copied, so later changes to the caller's data cannot reach them."""
@@ -25,15 +25,21 @@ _REMEDIES = {
     "text": "Convert it with pandas.to_numeric, or code it as a factor with CanCorr.from_formula.",
     "categories": "Use CanCorr.from_formula to code it as a factor.",
     "dates or times": "Convert them to numbers first, such as days since a starting date.",
-    "complex numbers": "Pass the real and imaginary parts as separate columns.",
+    "complex numbers": "CCA of complex variables is not supported, so leave the column out.",
 }
+_COARSE = dict.fromkeys(("float32", "float", ">f4"), 2.0**-23) | dict.fromkeys(
+    ("float16", "halffloat"), 2.0**-10
+)
 _KINDS = {"U": "text", "S": "text", "T": "text", "c": "complex numbers"}
 _KINDS |= dict.fromkeys("Mm", "dates or times")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Numeric columns with their labels. `role` is the argument they came in, for messages."""
+    """Numeric columns with their labels. `role` is the argument they came in, for messages.
+
+    `precision` is the relative rounding of each column's type, if any was coarser than a double.
+    """
 
     role: str
     names: Sequence[Hashable]
@@ -41,6 +47,7 @@ class Table:
     index: pd.Index | None
     parts: tuple[Part, ...]
     n: int
+    precision: Array | None = None
 
     @property
     def shared(self) -> bool:
@@ -72,16 +79,6 @@ class _Converted:
         return piece.to_numpy(dtype=float, na_value=np.nan)[:, None]
 
 
-def library(data: Any) -> str:
-    """The package that defines the type of `data`, found without importing it."""
-    return type(data).__module__.partition(".")[0]
-
-
-def is_lazy(data: Any) -> bool:
-    """Whether `data` is a Dask collection."""
-    return type(data) is not np.ndarray and library(data) in ("dask", "dask_expr")
-
-
 @lru_cache(maxsize=32)
 def default_names(role: str, width: int) -> Sequence[Hashable]:
     """x1, x2, ... for columns that have no names."""
@@ -89,88 +86,14 @@ def default_names(role: str, width: int) -> Sequence[Hashable]:
     return tuple(f"{prefix}{j}" for j in range(1, width + 1))
 
 
-def column_names(data: Any) -> list[Hashable] | None:
-    """The column labels of any kind of frame, or None for anything else."""
-    if isinstance(data, Mapping):
-        return list(data)
-    if isinstance(data, np.ndarray):
-        return list(data.dtype.names) if data.dtype.names else None
-    if library(data) == "pyarrow":
-        return getattr(data, "column_names", None)
-    return list(data.columns) if hasattr(type(data), "columns") else None
-
-
-def as_names(names: Any) -> list[Any]:
-    """One label or several, as a list."""
-    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
-
-
-def pick_columns(data: Any, names: Sequence[Hashable]) -> Any:
-    """Some columns of any kind of frame, in the order given."""
-    if isinstance(data, Mapping):
-        return {name: data[name] for name in names}
-    return data.select(list(names)) if library(data) == "pyarrow" else data[list(names)]
-
-
-def as_frame(data: Any, role: str) -> pd.DataFrame:
-    """Any kind of frame as a pandas one. Text and categories stay what they are."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    names = None if is_lazy(data) or hasattr(data, "collect") else column_names(data)
-    if names is None:
-        raise CanCorrError(
-            f"`{role}` must be a table in memory with named columns, such as a pandas or Polars "
-            f"DataFrame, not {type(data).__name__} from {library(data)}."
-        )
-    if library(data) == "pyarrow":
-        return data.to_pandas()
-    if library(data) == "polars":
-        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    columns = {name: data[name] for name in names}
-    check_indexes({f"{role}[{quote(name)}]": row_index(v) for name, v in columns.items()})
-    try:
-        return pd.DataFrame(columns)
-    except ValueError as error:
-        raise CanCorrError(f"`{role}` must hold columns of one length: {error}.") from error
-
-
-def _from_polars(column: Any) -> Any:
-    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
-    return column.to_numpy()
-
-
-def row_index(data: Any) -> pd.Index | None:
-    """The row labels of a pandas object, or None."""
-    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
-
-
-def check_indexes(indexes: Mapping[str, pd.Index | None]) -> pd.Index | None:
-    """The one row index that all the labelled inputs share."""
-    labelled = [(role, index) for role, index in indexes.items() if index is not None]
-    for role, index in labelled[1:]:
-        if not index.equals(labelled[0][1]):
-            raise CanCorrError(
-                f"`{labelled[0][0]}` and `{role}` have different row indexes, so their rows may "
-                "not belong together. Align them with .reindex() or .loc[], or pass .to_numpy() "
-                "to match rows by position."
-            )
-    return labelled[0][1] if labelled else None
-
-
-def check_unique(names: Sequence[Hashable], role: str) -> None:
-    """Refuse repeated column names."""
-    if len(set(names)) < len(names):
-        repeated = [name for name, count in Counter(names).items() if count > 1]
-        raise CanCorrError(
-            f"`{role}` has duplicate columns named {listing(repeated)}. Rename or remove them."
-        )
-
-
 def as_table(data: Any, role: str) -> Table:
     """Check that `data` holds only real numbers and wrap it as a `Table`."""
     if type(data) is np.ndarray and not data.dtype.names:
         table = _from_array(data, role)
+    elif isinstance(data, Table):
+        table = data
+    elif library(data) == "xarray" and not isinstance(data, Mapping):
+        table = _from_xarray(data, role)
     elif library(data) == "polars" and hasattr(data, "to_numpy"):
         table = _from_polars_frame(data, role)
     elif isinstance(data, pd.Series):
@@ -186,6 +109,23 @@ def as_table(data: Any, role: str) -> Table:
     if not table.names:
         raise CanCorrError(f"`{role}` has no columns. Give it at least one variable.")
     return table
+
+
+def precision_of(kinds: Sequence[Any]) -> Array | None:
+    """The relative rounding of columns of these types, or None if all are as good as doubles."""
+    known = {kind: _COARSE.get(str(kind).lower().partition("[")[0], 0.0) for kind in set(kinds)}
+    return np.array([known[kind] for kind in kinds]) if any(known.values()) else None
+
+
+def _from_xarray(data: Any, role: str) -> Table:
+    names = column_names(data) or (
+        [data.name] if data.ndim == 1 and data.name is not None else None
+    )
+    check_unique(names or [], role)
+    table = _from_array(np.asarray(data), role)
+    return replace(
+        table, names=names or table.names, named=names is not None, index=row_index(data)
+    )
 
 
 def _as_array(data: Any, role: str) -> Array:
@@ -218,13 +158,16 @@ def _from_array(array: Array, role: str) -> Table:
         part = _Converted(array, array.shape)
     if array.size <= COPY_CELLS:
         part = np.array(part[:], dtype=float)
-    return Table(role, names, False, None, (part,), len(array))
+    coarse = array.dtype.kind == "f" and array.itemsize < 8
+    precision = precision_of([array.dtype] * len(names)) if coarse else None
+    return Table(role, names, False, None, (part,), len(array), precision)
 
 
 def _from_frame(frame: pd.DataFrame, role: str, named: bool) -> Table:
     names = frame.columns.tolist()
     check_unique(names, role)
-    plain = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(frame.dtypes))
+    kinds = frame.dtypes.tolist()
+    plain = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(kinds))
     parts: list[Part]
     if plain and frame.size <= COPY_CELLS:
         parts = [frame.to_numpy(dtype=float)]  # `_assemble` copies it
@@ -232,7 +175,9 @@ def _from_frame(frame: pd.DataFrame, role: str, named: bool) -> Table:
         parts = [frame.to_numpy()]  # the frame is one array, and this is a view of it
     else:
         parts = [_from_series(column, role, name) for name, column in frame.items()]
-    return _assemble(role, names, named, frame.index, parts, len(frame))
+    return _assemble(
+        Table(role, names, named, frame.index, tuple(parts), len(frame), precision_of(kinds))
+    )
 
 
 def _from_series(column: pd.Series, role: str, name: Hashable) -> Part:
@@ -258,21 +203,13 @@ def _from_polars_frame(data: Any, role: str) -> Table:
             parts.append(_Converted(column, (len(column), 1)))
         else:
             parts.append(_parse(column.to_numpy(), role, name, None))
-    return _assemble(role, names, named, None, parts, len(data))
+    precision = precision_of([column.dtype for column in columns])
+    return _assemble(Table(role, names, named, None, tuple(parts), len(data), precision))
 
 
-def _assemble(
-    role: str,
-    names: Sequence[Hashable],
-    named: bool,
-    index: pd.Index | None,
-    parts: list[Part],
-    n: int,
-) -> Table:
-    table = Table(role, names, named, index, tuple(parts), n)
-    if table.shared or not names:
-        return table
-    return Table(role, names, named, index, (table.values(),), n)
+def _assemble(table: Table) -> Table:
+    """A small table as a copy in one part."""
+    return table if table.shared or not table.names else replace(table, parts=(table.values(),))
 
 
 def _parse(cells: Array, role: str, name: Hashable, index: pd.Index | None) -> Array:

@@ -25,7 +25,8 @@ def finish(
     source: Source, solution: Solution, convention: Convention, method: Method, extra: Sequence[str]
 ) -> Fit:
     """Warn about what the reader must know, and keep the same words for the summary."""
-    notes = diagnostics.covariate_notes(source, [solved.adjusted for solved in solution.sets])
+    notes = diagnostics.lost_rows(source)
+    notes += diagnostics.covariate_notes(source, [solved.adjusted for solved in solution.sets])
     for argument, solved in zip(source.schema.sets, solution.sets, strict=True):
         notes += diagnostics.dropped_notes(argument, solved.adjusted, solved.span)
     notes += extra

@@ -13,7 +13,7 @@ from pycancor.core.layout import Space, eigenvalues
 from pycancor.errors import CanCorrError, check_flag, quote, suggestion, warn
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.factors import codes
-from pycancor.inputs.tables import as_frame, check_indexes, check_unique, column_names, row_index
+from pycancor.inputs.frames import as_frame, check_indexes, check_unique, column_names, row_index
 from pycancor.results.layout import LayoutResults
 
 

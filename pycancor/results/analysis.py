@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pycancor import labels
+from pycancor.errors import plural
 from pycancor.r.compare import RComparison
 from pycancor.report.charts import Chart
 from pycancor.report.document import Report, Section
@@ -38,6 +39,8 @@ class Analysis:
     seed: int | None = None
     comparison: RComparison | None = None
     warnings: Sequence[str] = ()
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    """How many of the files' rows never reached the model, by where they were."""
 
     def summary(self) -> Summary:
         """The report, ready to print."""
@@ -65,6 +68,10 @@ class Analysis:
             shown.append(Section("Comparison with R", gaps, "%.1e", self.comparison.verdict))
             notes += self.comparison.notes
         facts = [*sections.facts(fit, sets), *self.account.facts]
+        if self.left_out:
+            counts = (f"{plural(count, 'row')} {where}" for where, count in self.left_out.items())
+            after = 1 + [title for title, _ in facts].index("Observations")
+            facts.insert(after, ("Left out of the file", ", ".join(counts)))
         return Summary(Report(fit.method.title, facts, shown, notes))
 
     def _lettered(self) -> list[tuple[str, SetResults]]:
@@ -87,6 +94,7 @@ class Analysis:
                 letter: {"names": each.names, "rank": each.rank, "dropped": each.dropped}
                 for letter, each in self._lettered()
             },
+            "rows_left_out": sum(self.left_out.values()),
             **self.account.record,
         }
 

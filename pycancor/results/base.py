@@ -132,7 +132,7 @@ class Results(PlotMethods, Generic[S], ABC):
         """
         target = Path(path)
         render = formats.for_path(target)
-        writing.check_targets([target], None)
+        writing.check_targets([target], [])
         writing.write_all({target: render(analysis_of(self, pairs, permutation, bootstrap))})
 
 

@@ -165,7 +165,8 @@ class CanCorrResults(Results[VariableSet]):
             The same seed gives the same answer.
         groups : array-like, optional
             A label for each row, such as its subject. Groups then move whole, trading places with
-            groups of the same size (and block).
+            groups of the same size (and block). What all have in common by position, such as a
+            trend over visits, is no part of the test.
         progress : bool
             Whether to show a progress bar.
 
@@ -247,7 +248,9 @@ class CanCorrResults(Results[VariableSet]):
         exog : table, optional
             New rows, read as by ``x.transform``. The default is the rows that were fitted.
         k : int, optional
-            The number of pairs. With all of them, the default, this is least squares.
+            The number of pairs. With all of them, the default, this is least squares, unless the
+            sets have different covariates. Then it is the regression of Y on its covariates, plus
+            that of what they leave of Y on what X's leave of X, which can be far worse.
         partial : table, optional
             The new rows' covariates, if they are not among the columns of `exog`.
 

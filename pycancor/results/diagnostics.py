@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -87,6 +88,19 @@ def covariate_notes(source: Source, sets: Sequence[Adjusted]) -> list[str]:
                 f"covariates. The degrees of freedom use rank {adjusted.covariate_rank}."
             )
     return list(dict.fromkeys(notes))
+
+
+def lost_rows(source: Source) -> list[str]:
+    """The warning that missing values cost over a fifth of the rows."""
+    dropped, rows = source.moments.dropped, source.moments.rows
+    if 5 * dropped <= rows:
+        return []
+    worst = [(name, count) for name, count in Counter(source.gaps).most_common(5) if count]
+    return [
+        f"Missing values cost {dropped:,} of the {rows:,} rows. The most are in "
+        f"{', '.join(f'{quote(name)} ({count:,})' for name, count in worst)}. Leave such columns "
+        "out or fill them in, unless the complete rows can stand for all."
+    ]
 
 
 def too_few_rows(source: Source, solutions: Sequence[SetSolution]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pycancor.core import memory
-from pycancor.core.basis import span
+from pycancor.core.basis import distinct
 from pycancor.core.decomposition import Solution, decompose
 from pycancor.core.linalg import Array
 from pycancor.core.passes import summarise
@@ -56,7 +56,10 @@ class Sample:
         for adjusted, solved in zip(sets, self.fit.solution.sets, strict=True):
             assert solved.span is not None
             kept = solved.span.kept
-            found = span(adjusted.columns[:, kept], source.options.tol / adjusted.left[kept])
+            noise = None if adjusted.noise is None else adjusted.noise[kept]
+            found = distinct(
+                adjusted.columns[:, kept], source.options.tol / adjusted.left[kept], noise
+            )
             if found.rank < solved.rank:
                 return None
             spans.append(replace(found, kept=kept))

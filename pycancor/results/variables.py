@@ -18,9 +18,9 @@ from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.core.signs import stabilise_unpaired
 from pycancor.errors import CanCorrError, check_integer, listing
 from pycancor.inference import asymptotic
+from pycancor.inputs.frames import column_names
 from pycancor.inputs.new_data import map_new
 from pycancor.inputs.schema import Argument
-from pycancor.inputs.tables import column_names
 from pycancor.results.diagnostics import dependent_columns
 from pycancor.results.fit import Fit
 from pycancor.results.lacking import Lacking
@@ -185,6 +185,7 @@ class VariableSet(SetResults):
         scores : table
             Columns CC1 to CCk, on the fit's `scaling`. With all `rank` variates (see
             `full_coef`) the restitution is exact. What covariates explain is not added back.
+            1-D input with a value for each variate is one row.
 
         Returns
         -------
@@ -193,6 +194,11 @@ class VariableSet(SetResults):
         fit, solved = self._fit, self._completed
         fit.need_means("`inverse_transform`")
         known = labels.pairs(self.rank)
+        if isinstance(scores, pd.Series) and scores.index.isin(known).any():
+            scores = scores.to_frame().T  # one row of a frame
+        elif not hasattr(scores, "name") and np.ndim(cast(Any, scores)) == 1:
+            one_row = len(cast(Any, scores)) in (fit.pairs, self.rank)
+            scores = np.asanyarray(scores)[None] if one_row else scores
         given = [scores.name] if isinstance(scores, pd.Series) else column_names(scores)
         if given is not None and any(name in known for name in given):
             chosen = known.get_indexer(given)

@@ -10,6 +10,7 @@ import pytest
 import rdata
 
 from pycancor import CanCorrError, CanCorrWarning, read_table
+from pycancor.files import bulk
 
 CLEAN = pd.DataFrame(
     {
@@ -85,16 +86,15 @@ def test_forms_of_text(form):
     ("content", "message", "options"),
     [
         (CSV.encode("cp1252"), "Windows-1252, giving 'größe'.*--encoding", {"encoding": "cp1252"}),
-        (CSV + "Total,1235801,2014\n", "Line 7 .'Total'.*--footer", {"footer": 1}),
+        (CSV + "Total,1235801,2014\n", "Line 7 .'Total'. is the sum.*--footer", {"footer": 1}),
         (CSV + "\nSource: the league\n", "Line 8", {"footer": 1}),
-        (CSV.replace("\n", "\n,(m),(count)\n", 1), "Line 2 has words, such as units", None),
+        (CSV.replace("\n", "\n,(m),(count)\n", 1), "Line 2 has words, such as units", {"skip": 1}),
     ],
 )
 def test_guesses_are_announced(content, message, options):
     with pytest.warns(CanCorrWarning, match=message):
         same(read(content))
-    if options:
-        same(read(content, **options))
+    same(read(content, **options))
 
 
 def test_other_spellings_of_numbers():
@@ -130,6 +130,8 @@ def test_other_columns_settle_the_decimal_mark():
     [
         ("a,b\n1,2\n3,abc\n5,6\n", r"Column 'b' has 'abc' in row 2 \(line 3\).*--na.*--factor"),
         ("a,b\n1,abc\n3,4\n5,6\n", "'abc' in row 1"),
+        ("a,b\n1,<0.1\n2,ND\n3,<0.2\n4,ND\n5,<0.1\n6,0.4\n", "'<0.1' in row 1"),
+        ("a,b\n1," + "x" * 200_000, "cell of over 131,072 characters"),
         ("a,b\n1,2\n3,1_0\n5,6\n", "'1_0'"),
         ("a;b\n1;2.5\n3;4,5\n5;6.5\n", "'4,5' in row 2"),
         ("a;b\n1;2%\n3;4\n5;6%\n", "'4' in row 2"),
@@ -145,6 +147,7 @@ def test_other_columns_settle_the_decimal_mark():
         (b"PK\x03\x04\x00\x00", "cannot be read as Excel"),
         (b"\x1f\x8b\x00", "damaged"),
     ],
+    ids=lambda value: repr(value)[:30],
 )
 def test_faults_are_located(content, message):
     with pytest.raises(CanCorrError, match=message):
@@ -208,13 +211,16 @@ def test_stata_labels_make_a_factor_only_if_they_cover_every_value(tmp_path):
     pd.DataFrame({"sex": [1, 2, 1], "mood": [1, 2, 3]}).to_stata(
         tmp_path / "d.dta", value_labels=labels
     )
-    table = read_table(tmp_path / "d.dta")
+    with pytest.warns(CanCorrWarning, match="'sex' has a label for each value.*--numeric"):
+        table = read_table(tmp_path / "d.dta")
     assert (table["sex"].tolist(), table["mood"].tolist()) == ([*"fmf"], [1, 2, 3])
+    assert read_table(tmp_path / "d.dta", numeric="sex")["sex"].tolist() == [1, 2, 1]
+    assert read_table(tmp_path / "d.dta", factor="sex")["sex"].tolist() == [*"fmf"]
 
 
-def random_file(rng):
+def random_file(rng, rows=None):
     """A table, and one of the ways to save it."""
-    rows, width = rng.randint(2, 12), rng.randint(2, 6)
+    rows, width = rows or rng.randint(2, 12), rng.randint(2, 6)
     sep, mark, gap = rng.choice(",;\t "), rng.choice(".,"), rng.random() < 0.3
     table, cells = {}, []
     for j in range(width):
@@ -290,3 +296,60 @@ def test_stata_labels_that_repeat_are_announced(tmp_path):
     pd.DataFrame({"g": [1, 2, 3]}).to_stata(tmp_path / "d.dta", value_labels=labels)
     with pytest.warns(CanCorrWarning, match="repeats a value label"):
         assert read_table(tmp_path / "d.dta")["g"].tolist() == [1, 2, 3]
+
+
+def outcome(content, **options):
+    """What a file gives: its table or its error, and its warnings."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        try:
+            table = read(content, **options)
+            found = (
+                table.to_csv(float_format=lambda v: float(v).hex()),
+                list(map(str, table.dtypes)),
+            )
+        except CanCorrError as error:
+            found = str(error)
+    return found, [str(warning.message) for warning in seen]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fuzz_long_files_read_as_if_pandas_had_no_part(seed, monkeypatch):
+    rng, regular = random.Random(seed), []
+    is_regular = bulk.Bulk.is_regular
+    monkeypatch.setattr(bulk, "_HEAD", 60)
+    monkeypatch.setattr(bulk, "_END_BYTES", 1000)
+    monkeypatch.setattr(
+        bulk.Bulk, "is_regular", lambda b: regular.append(is_regular(b)) or regular[-1]
+    )
+    faults = [*',;\t "\n.-e%', "", "NA", "x", "1.000", "1,5", "inf", "\n\n", "True", "\n,\n", '""']
+    for _ in range(80):
+        raw = random_file(rng, 250)[1]
+        text = raw.decode("utf-16" if raw[:1] == b"\xff" else "utf-8")
+        for _ in range(rng.choice([0, 1, 1, 2])):
+            at = rng.randrange(len(text) // 2, len(text) * 3 // 4)
+            text = text[:at] + rng.choice(faults) + text[at + rng.choice([0, 1, 3]) :]
+        options = rng.choice([{}, {}, {"na": ["x", "1"]}, {"decimal": ","}, {"footer": 2}])
+        quick = outcome(text, **options)
+        with monkeypatch.context() as slow:
+            slow.setattr(bulk.Ends, "of", lambda stream: None)
+            assert quick == outcome(text, **options)
+    assert sum(regular) > 15
+
+
+def test_a_long_file_keeps_every_bit_and_its_layout():
+    values = np.random.default_rng(0).standard_normal((3000, 3)) * [1, 1e-17, 1e200]
+    lines = [f"s{i},{a!r},{b:.30f},{c!r},{i % 7}" for i, (a, b, c) in enumerate(values.tolist())]
+    totals = f"Summe,{values[:, 0].sum():.3f},,,{sum(i % 7 for i in range(3000))}"
+    with pytest.warns(CanCorrWarning) as caught:
+        table = read(
+            "\n".join(["Title", "", ",a,b,c,k", ",m,m,kg,n", *lines, totals, "", "Source: us"])
+        )
+    assert sorted(str(w.message).split()[1] for w in caught) == ["3005", "3007", "4"]
+    assert table.to_numpy().tolist() == [
+        [float(cell) for cell in line.split(",")[1:]] for line in lines
+    ]
+    assert (table.index[1500], table["k"].dtype) == ("s1500", np.int64)
+    lines[1500] = lines[1500] + "?"
+    with pytest.raises(CanCorrError, match=r"'2\?' in row 1501 \(line 1502\)"):
+        read("\n".join([",a,b,c,k", *lines]))

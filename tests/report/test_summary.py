@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from statsmodels.iolib import summary2
 
-from pycancor import CanCorr, CanCorrError, datasets
+from pycancor import CanCorr, CanCorrError, CanCorrWarning, datasets
 from pycancor.report import latex
 from tests.support import close, frame, pdflatex, sample
 
@@ -128,9 +128,9 @@ def test_every_feature_shows():
     res = CanCorr.from_formula("u + v ~ a + b | z", frame(), freq_weights="f", center=False).fit(
         "r"
     )
-    summary = res.summary(
-        permutation=res.permutation_test(99, rng=0), bootstrap=res.bootstrap(50, rng=0)
-    )
+    with pytest.warns(CanCorrWarning, match="No permutation changes the means"):
+        permutation = res.permutation_test(99, rng=0)
+    summary = res.summary(permutation=permutation, bootstrap=res.bootstrap(50, rng=0))
     summary.add_df(pd.DataFrame({"mine": [np.pi]}))
     for part in (
         "Partialled out  z",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
 from functools import cache
 from math import prod
 from typing import Any
@@ -21,8 +22,9 @@ from pycancor.inputs.formula.scope import Scope
 from pycancor.inputs.formula.spelling import name_of
 from pycancor.inputs.formula.terms import Expansion, is_number
 from pycancor.inputs.formula.tree import Expression, Node
+from pycancor.inputs.frames import as_frame, check_unique
 from pycancor.inputs.schema import absent_columns
-from pycancor.inputs.tables import as_frame, check_unique
+from pycancor.inputs.tables import Table, as_table, precision_of
 
 Found = Mapping[Node, Evaluated]
 
@@ -51,6 +53,7 @@ class Design:
         used = (name for each in self._operands.values() for name in each.uses)
         self._labels = {name: scope.labels[name] for name in used}
         self._types: dict[str, pd.CategoricalDtype] = {}
+        self._precision: dict[str, float] = {}
         self._levels: dict[Node, pd.Index] = {}
         self._products: list[coding.Product] = []
         self._kept: list[int] = []
@@ -60,7 +63,13 @@ class Design:
         """Evaluate each operand on the fitted rows, to learn its gaps and size before coding."""
         columns = by_position(scope.columns(list(self._labels)))
         self._types = {name: c.dtype for name, c in columns.items() if values.is_factor(c)}
+        precision = precision_of([column.dtype for column in columns.values()])
+        self._precision = {} if precision is None else dict(zip(columns, precision, strict=True))
         return {n: o.learn(columns, scope.frame.index, counts) for n, o in self._operands.items()}
+
+    def gaps(self, found: Found) -> dict[Hashable, int]:
+        """In how many rows each operand is missing."""
+        return {self._operands[node].label: int(each.missing.sum()) for node, each in found.items()}
 
     def check_complete(self, found: Found, index: pd.Index) -> None:
         """Refuse missing values."""
@@ -76,7 +85,7 @@ class Design:
         index: pd.Index,
         center: bool,
         left_out: Collection[Hashable],
-    ) -> pd.DataFrame:
+    ) -> Table:
         """Learn the codings from the rows that are not `gone`, and code them."""
         terms = self._expansion.terms
         crossed = {n for term in terms if sum(not is_number(n) for n in term) > 1 for n in term}
@@ -118,7 +127,15 @@ class Design:
             )
         self._kept = [j for j, name in enumerate(names) if name not in left_out]
         self._names = [names[j] for j in self._kept]
-        return self._code(found, gone, index)
+        coarse = {
+            node: max((self._precision.get(name, 0.0) for name in each.uses), default=0.0)
+            for node, each in self._operands.items()
+            if node not in levels
+        }
+        worst = [max(coarse.get(p.operand, 0.0) for p in each.pieces) for each in self._products]
+        precision = np.repeat(worst, [len(each.names) for each in self._products])[self._kept]
+        table = as_table(self._code(found, gone, index), self.role)
+        return replace(table, precision=precision if precision.any() else None)
 
     def cautions(self, found: Found, center: bool) -> list[str]:
         """Where R would give the terms other columns."""

@@ -184,7 +184,8 @@ def _check_not_numbers(role: str, name: Hashable, column: pd.Series) -> None:
     numbers = pd.to_numeric(counts.index.to_series(), errors="coerce").to_numpy(dtype=float)
     words = counts[np.isnan(numbers)]
     codes = not len(words) and len(np.unique(numbers)) <= 20 and np.all(numbers % 1 == 0)
-    if 2 * words.sum() < counts.sum() and not codes:
+    bounds = words.index.astype(str).str.fullmatch(r"[<>≤≥]=? ?[\d.]+") & (len(words) < len(counts))
+    if 2 * words[~bounds].sum() < counts.sum() and not codes:
         fault = "holds numbers as text"
         if len(words):
             first = column[column.isin(words.index)]

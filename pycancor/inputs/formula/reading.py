@@ -16,13 +16,15 @@ from pycancor.inputs.batch import WEIGHT_ROLES, largest_weight
 from pycancor.inputs.formula.design import Design, by_position, operand
 from pycancor.inputs.formula.parser import parse
 from pycancor.inputs.formula.scope import Scope
+from pycancor.inputs.formula.slips import check_counters
 from pycancor.inputs.formula.spelling import ForR, PythonsOwn
 from pycancor.inputs.formula.subset import chosen_rows
 from pycancor.inputs.formula.terms import Expansion, expand
 from pycancor.inputs.formula.tokens import split_formula
 from pycancor.inputs.formula.tree import Expression, Node, as_term
-from pycancor.inputs.source import MemorySource, Options, Script, gather, weighting
-from pycancor.inputs.tables import COPY_CELLS, as_frame, as_table
+from pycancor.inputs.frames import as_frame
+from pycancor.inputs.source import MemorySource, Options, Script, check_not_blank, gather, weighting
+from pycancor.inputs.tables import COPY_CELLS, as_table
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def read_formula(
             inputs[role] = scope.aligned(value, role)
     try:
         parts = _expand(texts, scope, named)
-        coded, designs, cautions = _code(parts, inputs, scope, options, drop_cols)
+        coded, designs, cautions, gaps = _code(parts, inputs, scope, options, drop_cols)
     except RecursionError:
         raise CanCorrError("The formula is nested too deeply. Use fewer brackets.") from None
     for caution in cautions:
@@ -77,7 +79,9 @@ def read_formula(
     script = _script(parts, scope)
     inputs = {role: (inputs | coded)[role] for role in given}
     options = replace(options, weighting=weighting(inputs), formula=formula, encoders=designs)
-    return MemorySource(inputs, replace(options, script=script, cautions=tuple(cautions)))
+    return MemorySource(
+        inputs, replace(options, script=script, cautions=tuple(cautions), gaps=gaps)
+    )
 
 
 def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> dict[str, _Part]:
@@ -100,6 +104,9 @@ def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> d
     for part in parts.values():
         for node in part.expansion.operands:
             scope.bind(node)
+    for role in dotted:
+        spelt = {node.value for node in texts[role].tree.walk() if node.kind == "column"}
+        check_counters(scope.columns([name for name in rest if name not in spelt]))
     return parts
 
 
@@ -119,7 +126,7 @@ def _code(
     scope: Scope,
     options: Options,
     drop_cols: Collection[Hashable],
-) -> tuple[dict[str, pd.DataFrame], dict[str, Design], list[str]]:
+) -> tuple[dict[str, Any], dict[str, Design], list[str], dict[Hashable, int] | None]:
     """Code all parts on the same complete rows, so that no level is left without any."""
     index, center = scope.frame.index, options.center
     cautions = [caution for part in parts.values() for caution in part.expansion.cautions]
@@ -138,7 +145,7 @@ def _code(
             coded[role] = plain
     unused = {role: _subtracted(part) for role, part in parts.items()}
     if not designs and not any(unused.values()):
-        return coded, designs, cautions
+        return coded, designs, cautions, None
     if not len(index):
         raise CanCorrError("No rows are left to fit: `data` or `subset` is empty. Give some rows.")
     counts = None
@@ -146,17 +153,23 @@ def _code(
         table = as_table(given["freq_weights"], "freq_weights")
         counts = table.values()[:, 0] if largest_weight(table) else None
     found = {role: design.evaluate(scope, counts) for role, design in designs.items()}
-    gone = np.zeros(len(index), dtype=bool)
+    gone, gaps = np.zeros(len(index), dtype=bool), dict[Hashable, int]()
     for role, design in designs.items():
         if not options.drop:
             design.check_complete(found[role], index)
+        gaps |= design.gaps(found[role])
         for each in found[role].values():
             gone |= each.missing
     for role, data in {**given, **coded}.items():
         if options.drop and role not in WEIGHT_ROLES:
-            for piece in as_table(data, role).parts:
-                gone |= np.isnan(piece[:]).any(axis=1)
+            table, counted = as_table(data, role), []
+            for piece in table.parts:
+                missing = np.isnan(piece[:])
+                gone |= missing.any(axis=1)
+                counted += np.count_nonzero(missing, axis=0).tolist()
+            gaps |= zip(table.names, counted, strict=True)
     if gone.all() and designs:
+        check_not_blank(gaps, len(index))
         raise CanCorrError(
             "No rows are left to fit: every row has a missing value. Give some complete rows."
         )
@@ -167,7 +180,7 @@ def _code(
         cautions += design.cautions(found[role], center)
     for role, nodes in unused.items():
         cautions += _kept_rows(role, parts[role].text, nodes, scope, gone)
-    return coded, designs, cautions
+    return coded, designs, cautions, gaps
 
 
 def _subtracted(part: _Part) -> list[Node]:

@@ -18,7 +18,7 @@ from pycancor.errors import CanCorrError, quote, suggestion
 from pycancor.inputs.formula import bases, elementary, factors, summaries
 from pycancor.inputs.formula.tree import Node
 from pycancor.inputs.formula.values import is_rows
-from pycancor.inputs.tables import check_indexes, check_unique, row_index
+from pycancor.inputs.frames import check_indexes, check_unique, row_index
 
 LEARNING = summaries.FUNCTIONS | factors.FUNCTIONS | bases.FUNCTIONS
 """The functions whose first argument is a `Memory`."""
@@ -123,7 +123,7 @@ class Scope:
         check_indexes({"data": self._all_rows, role: row_index(values)})
         if self._chosen is None:
             return values
-        if row_index(values) is not None:
+        if isinstance(values, pd.Series | pd.DataFrame):
             return values.iloc[self._chosen]
         return (np.asarray(values) if isinstance(values, list | tuple) else values)[self._chosen]
 
@@ -191,7 +191,9 @@ class Scope:
                 self.frame[name] = value.array if isinstance(value, pd.Series) else value
                 return
             value = (
-                value.reset_index(drop=True) if row_index(value) is not None else np.asarray(value)
+                value.reset_index(drop=True)
+                if isinstance(value, pd.Series | pd.DataFrame)
+                else np.asarray(value)
             )
         self.captured[name] = value.copy() if isinstance(value, np.ndarray | list | dict) else value
 

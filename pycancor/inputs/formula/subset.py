@@ -15,7 +15,7 @@ from pycancor.inputs.formula.design import by_position
 from pycancor.inputs.formula.evaluation import Evaluator, Lessons
 from pycancor.inputs.formula.parser import parse
 from pycancor.inputs.formula.scope import Scope
-from pycancor.inputs.tables import check_indexes, row_index
+from pycancor.inputs.frames import check_indexes, row_index
 
 
 def _condition(data: pd.DataFrame, text: str, context: Mapping[str, Any]) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from math import comb
 
-from pycancor.errors import CanCorrError, quote
+from pycancor.errors import CanCorrError, Message, Remedy, quote
 from pycancor.inputs.formula.tree import COMPARISONS, Expression, Node
 
 MOST_TERMS = 50_000
@@ -185,6 +185,17 @@ class _Expander:
                 self.differs(whole, "there it subtracts nothing. Write only the terms to keep.")
             elif present - {frozenset()} and self.left and not dotted:
                 self.differs(whole, "there it is arithmetic. Write only the terms to keep.")
+            if not (present or dotted) and any(terms.values()):
+                shown = self.part.source(node)
+                self.cautions.append(
+                    Message(
+                        f"The formula subtracts {quote(shown)}, which was never among its terms, "
+                        "so that does nothing. For a difference, write I(a - b); for a range of "
+                        "columns, ",
+                        Remedy.RANGE,
+                        ".",
+                    )
+                )
             for key in present:
                 del found[key]
         return found

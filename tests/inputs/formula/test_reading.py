@@ -146,7 +146,8 @@ def test_a_term_may_fill_its_own_gaps():
 
 
 def test_a_transform_that_makes_gaps_is_reported():
-    with pytest.warns(CanCorrWarning, match=r"'log\(a\)' is undefined \(NaN\) in \d+ rows"):
+    undefined = pytest.warns(CanCorrWarning, match=r"'log\(a\)' is undefined \(NaN\) in \d+ rows")
+    with pytest.warns(CanCorrWarning, match="Missing values cost"), undefined:
         assert fit("u + v ~ log(a)").nobs == (D.a > 0).sum()
 
 

@@ -1,0 +1,111 @@
+"""What the kinds of frame have in common: named columns, and perhaps labelled rows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.errors import CanCorrError, listing, quote
+
+
+def library(data: Any) -> str:
+    """The package that defines the type of `data`, found without importing it."""
+    return type(data).__module__.partition(".")[0]
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether `data` is a Dask collection."""
+    return type(data) is not np.ndarray and library(data) in ("dask", "dask_expr")
+
+
+def column_names(data: Any) -> list[Hashable] | None:
+    """The column labels of any kind of frame, or None for anything else."""
+    if isinstance(data, Mapping):
+        return list(data)
+    if isinstance(data, np.ndarray):
+        return list(data.dtype.names) if data.dtype.names else None
+    if library(data) == "xarray":
+        labels = data.indexes.get(data.dims[1]) if data.ndim == 2 else None
+        return None if labels is None else labels.tolist()
+    if library(data) == "pyarrow":
+        return getattr(data, "column_names", None)
+    return list(data.columns) if hasattr(type(data), "columns") else None
+
+
+def as_names(names: Any) -> list[Any]:
+    """One label or several, as a list."""
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+
+
+def pick_columns(data: Any, names: Sequence[Hashable]) -> Any:
+    """Some columns of any kind of frame, in the order given."""
+    if isinstance(data, Mapping):
+        return {name: data[name] for name in names}
+    if library(data) == "xarray":
+        return data.sel({data.dims[1]: list(names)})
+    return data.select(list(names)) if library(data) == "pyarrow" else data[list(names)]
+
+
+def as_frame(data: Any, role: str) -> pd.DataFrame:
+    """Any kind of frame as a pandas one. Text and categories stay what they are."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    names = None if is_lazy(data) or hasattr(data, "collect") else column_names(data)
+    if names is None:
+        raise CanCorrError(
+            f"`{role}` must be a table in memory with named columns, such as a pandas or Polars "
+            f"DataFrame, not {type(data).__name__} from {library(data)}."
+        )
+    if library(data) == "pyarrow":
+        return data.to_pandas()
+    if library(data) == "polars":
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if library(data) == "xarray" and not isinstance(data, Mapping):
+        return data.to_pandas()
+    columns = {name: data[name] for name in names}
+    index = check_indexes({f"{role}[{quote(name)}]": row_index(v) for name, v in columns.items()})
+    try:
+        return pd.DataFrame(
+            {k: np.asarray(v) if library(v) == "xarray" else v for k, v in columns.items()}, index
+        )
+    except ValueError as error:
+        raise CanCorrError(f"`{role}` must hold columns of one length: {error}.") from error
+
+
+def _from_polars(column: Any) -> Any:
+    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    return column.to_numpy()
+
+
+def row_index(data: Any) -> pd.Index | None:
+    """The row labels of a pandas or xarray object, or None."""
+    if library(data) == "xarray":
+        return data.indexes.get(next(iter(data.dims), None))
+    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+
+
+def check_indexes(indexes: Mapping[str, pd.Index | None]) -> pd.Index | None:
+    """The one row index that all the labelled inputs share."""
+    labelled = [(role, index) for role, index in indexes.items() if index is not None]
+    for role, index in labelled[1:]:
+        if not index.equals(labelled[0][1]):
+            raise CanCorrError(
+                f"`{labelled[0][0]}` and `{role}` have different row indexes, so their rows may "
+                "not belong together. Align them with .reindex() or .loc[], or pass .to_numpy() "
+                "to match rows by position."
+            )
+    return labelled[0][1] if labelled else None
+
+
+def check_unique(names: Sequence[Hashable], role: str) -> None:
+    """Refuse repeated column names."""
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise CanCorrError(
+            f"`{role}` has duplicate columns named {listing(repeated)}. Rename or remove them."
+        )

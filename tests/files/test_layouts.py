@@ -1,0 +1,169 @@
+"""Rows that are not data, codes that are not values, and tables that lie another way."""
+
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pycancor import CanCorr, CanCorrError, CanCorrWarning, read_table
+from tests.support import close, frame
+
+D = frame(0, 12)[[*"abuv"]].round(2).reset_index(drop=True)
+NAMED = D.set_axis([f"s{i}" for i in D.index])
+RATINGS = pd.DataFrame(np.random.default_rng(0).integers(1, 6, (41, 4)), columns=[*"abuv"])
+CSV = D.to_csv(index=False)
+
+
+def read(text, **options):
+    return read_table(io.StringIO(text), **options)
+
+
+def with_rows(table, rows, **options):
+    more = pd.DataFrame({label: table.agg(how) for label, how in rows.items()}).T.round(2)
+    return table.to_csv(index_label="id", **options) + more.to_csv(header=False, **options)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [{"合計": "sum"}, {"": "sum"}, {"Mittel": "mean", "Streuung": "std"}, {"Médiane": "median"},
+     {"a": "min", "b": "max", "c": "count"}, {"n": "count"},
+     {"M": "mean", "SE": "sem", "N": "count"}],
+)  # fmt: skip
+@pytest.mark.parametrize("table", [NAMED, RATINGS], ids=["measurements", "ratings"])
+@pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}])
+def test_summary_rows_in_any_language(table, rows, options):
+    with pytest.warns(CanCorrWarning, match="of the rows above, and was left out") as caught:
+        found = read(with_rows(table, rows, **options))
+    assert len(caught) == len(rows)
+    close(found[[*"abuv"]], table, 0)
+
+
+def test_a_total_of_unrounded_values_in_some_columns():
+    exact = frame(0, 40)[[*"abuv"]]
+    totals = f"{exact.a.sum():.2f},,{exact.u.mean():.2f},{exact.v.sum():.2f}\n"
+    with pytest.warns(CanCorrWarning, match="Line 42"):
+        assert len(read(exact.round(2).to_csv(index=False) + totals)) == 40
+
+
+def test_a_label_alone_drops_nothing():
+    rated = D.assign(rating=["Poor"] * 9 + ["Average"] * 3).set_index("rating")
+    assert len(read(rated.to_csv())) == 12
+    with pytest.warns(CanCorrWarning, match="'Total'.* was read as data.*--footer 1"):
+        assert len(read(NAMED.to_csv() + "Total,70,80,90,99\n")) == 13
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ordinary_data_raise_no_warning(seed):
+    rng = np.random.default_rng(seed)
+    draws = [
+        lambda s: rng.integers(1, 6, s), lambda s: rng.integers(0, 2, s),
+        lambda s: rng.poisson(0.7, s),
+        lambda s: rng.normal(50, 10, s).round(), lambda s: rng.lognormal(2, 1, s).round(1),
+        lambda s: np.sort(rng.integers(0, 100, s), axis=0), lambda s: rng.integers(-9, 10, s),
+    ]  # fmt: skip
+    for _ in range(120):
+        shape = rng.choice([10, 20, 60]), rng.integers(3, 12)
+        table = pd.DataFrame(draws[rng.integers(len(draws))](shape)).add_prefix("q")
+        if (
+            rng.random() < 0.2 and table.to_numpy().max() <= 5
+        ):  # someone who ticks one box throughout
+            table.iloc[-1] = rng.choice(np.unique(table))
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            assert len(read(table.to_csv(index=bool(rng.integers(2))))) == len(table)
+
+
+@pytest.mark.parametrize(
+    ("names", "extra"),
+    [("a,b,u,v", ['How old?,"Tired,\nor not?",Happy?,Calm?', "{QID1},{QID2},{QID3},{QID4}"]),
+     ("a,b,u,v", [",kg,,"]), ("a,b,u,v", ["kg,cm,mg,ml"]),
+     ("a,b,u,v", ["kg,kg,,mg", "raw,raw,raw,raw"])],
+)  # fmt: skip
+def test_the_names_are_the_first_header_row(names, extra):
+    text = "\n".join([names, *extra, CSV.partition("\n")[2]])
+    with pytest.warns(CanCorrWarning, match="no numbers. It was left out.*--skip 0") as caught:
+        pd.testing.assert_frame_equal(read(text), D)
+    assert len(caught) == len(extra)
+    pd.testing.assert_frame_equal(read(text, skip=len(extra)), D)
+
+
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [("400,402,u,v\nAU,AU,pct,pct", "400 402 u v"), ("X,X,Y,Y\na,b,u,v", "a b u v"),
+     ("Body,,Mind,\na,b,u,v", "a b u v"), ("# a,b,u,v", "a b u v"), ("#,b,u,v", "# b u v")],
+)  # fmt: skip
+def test_which_row_has_the_names(head, names):
+    assert list(read(CSV.replace("a,b,u,v", head))) == names.split()
+
+
+def test_narrow_and_trailing_shapes():
+    assert read('"","x"\n"1",5.1\n"2",4.2\n')["x"].tolist() == [5.1, 4.2]
+    assert list(read("1\t2\t\n3\t4\t\n", header=0)) == ["V1", "V2"]
+
+
+def test_missing_codes_match_by_value():
+    text = "a;b;g\n1,5;-99,00;-99.0\n-99;3;1\n2;4;2\n"
+    assert read(text, na=-99, factor="g").isna().sum().tolist() == [1, 1, 1]
+    with pytest.warns(CanCorrWarning, match="No cell is '999,-99'.*an option of its own"):
+        read(CSV, na="999,-99")
+
+
+@pytest.mark.parametrize("code", [999, -99, 9998, 99.9])
+def test_a_far_code_is_pointed_out(code):
+    text = D.assign(b=D.b.mask(D.index < 2, code)).to_csv(index=False)
+    with pytest.warns(CanCorrWarning, match=f"'b' has {code} in 2 rows.*--na {code}"):
+        read(text)
+    assert read(text, na=code)["b"].count() == 10
+
+
+def test_variables_in_rows():
+    table = NAMED.assign(g=[*"pq"] * 6)[[*"gabuv"]]
+    turned = table.T.assign(mean=["", *table.iloc[:, 1:].mean().round(3)]).to_csv(
+        index_label="gene"
+    )
+    with pytest.warns(CanCorrWarning, match="'mean'. is the mean"):
+        pd.testing.assert_frame_equal(read(turned, transpose=True), table)
+
+
+CORR = D.corr().round(3)
+LOWER = CORR.where(np.tri(4, dtype=bool))
+
+
+def ragged(table, labels=True, sep=" "):
+    rows = ([name] * labels + [f"{v}" for v in row.dropna()] for name, row in table.iterrows())
+    return "\n".join(map(sep.join, rows))
+
+
+MATRICES = {
+    "whole": CORR.to_csv(),
+    "no row names": CORR.to_csv(index=False),
+    "rows in another order": CORR.iloc[:, ::-1].to_csv(),
+    "lower": LOWER.to_csv(sep=";", decimal=","),
+    "upper": LOWER.T.to_csv(sep="\t"),
+    "ragged": "A title\n" + ragged(LOWER) + "\nNote: all are significant",
+    "ragged upper": "a,b,u,v\n" + ragged(LOWER.T, False, ","),
+    "no diagonal": ",a,b,u\n" + ragged(LOWER.where(LOWER < 1), sep=","),
+    "as in a paper": "Variable,1,2,3,4\n"
+    + LOWER.map(lambda v: "" if v != v else "—" if v == 1 else f"{v}**".replace("0.", ".")).to_csv(
+        header=False
+    ),
+}
+
+
+@pytest.mark.parametrize("form", MATRICES)
+def test_matrices(form):
+    matrix = read(MATRICES[form], matrix=True)
+    expected = CanCorr.from_cov(CORR, [*"uv"], [*"ab"]).cancorr
+    close(CanCorr.from_cov(matrix, [*"uv"], [*"ab"]).cancorr, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [(CSV, "12 rows of numbers and 4 columns"), (",a,b\na,1,x\nb,0.5,1", "'x'")],
+)
+def test_what_is_no_matrix(text, message):
+    with pytest.raises(CanCorrError, match=message):
+        read(text, matrix=True)
