@@ -12,6 +12,7 @@ from pycancor.results.classical import CanCorrResults
 from pycancor.results.layout import LayoutResults
 from pycancor.results.nonnegative import NonNegativeResults
 from pycancor.results.ridge import RegularizedResults
+from pycancor.results.sparse import SparseResults
 from pycancor.results.variables import VariableSet
 from pycancor.version import __version__
 
@@ -24,6 +25,7 @@ __all__ = [
     "LayoutResults",
     "NonNegativeResults",
     "RegularizedResults",
+    "SparseResults",
     "VariableSet",
     "__version__",
     "cancor",

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,20 @@ Seed: TypeAlias = (
 )
 """Whatever numpy.random.default_rng takes: usually a whole number or a generator."""
 FilePath: TypeAlias = str | PathLike[str]
-Penalty: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any] | Literal["cv"]
+PerSet: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any]
+"""One number for all the sets, or one for each, X's first."""
+Penalty: TypeAlias = PerSet | Literal["cv", "shrinkage"]
+SparsePenalty: TypeAlias = PerSet | Literal["cv"]
+
+
+class Splitter(Protocol):
+    """One of scikit-learn's splitters."""
+
+    def split(self, *args: Any, **kwargs: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]:
+        """The positions of the training and the held-out rows of each fold."""
+
+
+Folds: TypeAlias = int | Literal["loo"] | Iterable[tuple[ArrayLike, ArrayLike]] | Splitter
 PenaltyGrid: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
 Correlations: TypeAlias = float | np.number[Any] | Sequence[float] | NDArray[Any]
 Centring: TypeAlias = bool | ArrayLike
@@ -42,6 +55,7 @@ Correction: TypeAlias = Literal["bartlett", "lawley", None]
 Rotation: TypeAlias = Literal[
     "varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony"
 ]
+SparseMethod: TypeAlias = Literal["lasso", "pmd"]
 Engine: TypeAlias = Literal["auto", "rpy2", "rscript"]
 SetLetter: TypeAlias = Literal["x", "y"]
 Quantity: TypeAlias = Literal[

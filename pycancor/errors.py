@@ -20,6 +20,7 @@ class Remedy(Enum):
     DROP_MISSING = 'missing="drop"'
     RIDGE = "fit_regularized()"
     BOOTSTRAP = "bootstrap()"
+    CROSS_VALIDATE = "cross_validate()"
     FREQUENCIES = "`freq_weights`"
     GROUPS = "`groups`"
     RANGE = "list them with +"

@@ -57,6 +57,7 @@ LAYERS = [
     "methods",
     "habits",
     "model",
+    "sklearn",
     "datasets",
     "files",
     "cli",

@@ -234,16 +234,16 @@ TABLES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=2000, help="data sets for each cell")
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="which tables")
+def main(tables, sets):
+    parser = argparse.ArgumentParser(description="Print tables of simulations.")
+    parser.add_argument("--sets", type=int, default=sets, help="data sets for each cell")
+    parser.add_argument("--only", nargs="+", choices=tables, default=tables, help="which tables")
     args = parser.parse_args()
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        faults = [fault for name in args.only for fault in TABLES[name](pool, args.sets)]
+        faults = [fault for name in args.only for fault in tables[name](pool, args.sets)]
     if faults:
         raise SystemExit(f"Out of bounds: {'; '.join(faults)}")
 
 
 if __name__ == "__main__":
-    main()
+    main(TABLES, 2000)

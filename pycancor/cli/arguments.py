@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from pycancor.core.scaling import SCALINGS
+from pycancor.errors import listing
 from pycancor.report.formats import FORMATS
 from pycancor.version import __version__
 
@@ -38,13 +39,23 @@ def _whole(least: int) -> Callable[[str], int]:
     return parse
 
 
-def _penalty(text: str) -> str | list[float]:
-    try:
-        return text if text == "cv" else [float(each) for each in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"give a number, two numbers or cv, not {text!r}"
-        ) from None
+def _per_set(*words: str) -> Callable[[str], str | list[float]]:
+    def parse(text: str) -> str | list[float]:
+        if text in words:
+            return text
+        try:
+            given = [int(each) if each.isdecimal() else float(each) for each in text.split(",")]
+        except ValueError:
+            kinds = listing(["a number", "two numbers", *words], "or").replace("'", "")
+            raise argparse.ArgumentTypeError(f"give {kinds}, not {text!r}") from None
+        return given * 2 if len(given) == 1 else given
+
+    return parse
+
+
+def _sparse(text: str) -> tuple[str | list[float], str]:
+    method, _, penalty = text.partition(":") if text.startswith("pmd:") else ("lasso", "", text)
+    return _per_set("cv")(penalty), method
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,8 +75,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="*",
         metavar="FILE",
         help="a table of text, Excel, Parquet, SPSS, SAS, Stata, R, MATLAB or NumPy, "
-        "or X's and then "
-        "Y's; - for standard input",
+        "or X's and then Y's; - for standard input",
     )
     add(
         "--example",
@@ -94,17 +104,39 @@ def _parser() -> argparse.ArgumentParser:
         default="variance",
         help="of the coefficients (default: variance)",
     )
+    add = (
+        parser.add_argument_group("wide data", "One value, or X's and Y's as a,b.")
+        .add_mutually_exclusive_group()
+        .add_argument
+    )
     add(
         "--ridge",
-        type=_penalty,
+        type=_per_set("cv", "shrinkage"),
         metavar="ALPHA",
-        help="ridge CCA: a penalty, one for X and Y as a,b, or cv",
+        help="a penalty, cv or shrinkage",
+    )
+    add("--pca", type=_per_set(), metavar="K", help="how many components to keep, or what share")
+    add(
+        "--sparse",
+        type=_sparse,
+        metavar="PENALTY",
+        help="a penalty or cv; after pmd: for that method",
     )
 
     add = parser.add_argument_group("inference").add_argument
     add("--permutations", type=_whole(1), metavar="N", help="add a permutation test")
     add("--blocks", metavar="NAME", help="a column within whose blocks rows are permuted")
-    add("--groups", metavar="NAME", help="a column of clusters, which move or are drawn whole")
+    add(
+        "--groups",
+        metavar="NAME",
+        help="a column of clusters, which are resampled or held out whole",
+    )
+    add(
+        "--cv",
+        type=lambda text: text if text == "loo" else _whole(2)(text),
+        metavar="N",
+        help="add held-out correlations, from N folds or loo",
+    )
     add("--bootstrap", type=_whole(2), metavar="N", help="add bootstrap intervals")
     add(
         "--seed",
@@ -128,7 +160,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--labels", metavar="NAME", help="the column that names the rows")
 
     add = parser.add_argument_group("the files").add_argument
-    add("--on", metavar="NAME", help="the column that matches the rows of two files")
+    add(
+        "--on",
+        action="append",
+        metavar="NAME",
+        help="the column that matches two files' rows; twice if it has two names",
+    )
     add(
         "--transpose",
         nargs="?",
@@ -158,6 +195,11 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def is_tuned(args: argparse.Namespace) -> bool:
+    """Whether a penalty is to be chosen by cross-validation."""
+    return "cv" in (args.ridge, *(args.sparse or ()))
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """The options. Bad usage ends the process with status 2."""
     parser = _parser()
@@ -170,8 +212,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         args.files *= 2
     one, two = len(args.files) == 1, len(args.files) == 2
     by_names = args.x is not None or args.y is not None
-    of_rows = ("weights", "freq_weights", "permutations", "bootstrap", "compare_r", "scores")
-    classical = args.permutations or args.bootstrap or args.compare_r
+    of_rows = ("weights", "freq_weights", "permutations", "bootstrap", "compare_r", "scores", "cv")
+    penalised = args.ridge or args.sparse
     faults = {
         "give either a FILE or --example (see --help)": bool(args.files) == bool(args.example),
         "give one FILE, or two: X's and Y's": len(args.files) > 2,
@@ -188,10 +230,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "a matrix has no rows to weight, resample, score or give to R": args.matrix
         and any(getattr(args, name) for name in of_rows),
         "--blocks needs --permutations": args.blocks and not args.permutations,
-        "--groups needs --permutations or --bootstrap": args.groups
-        and not (args.permutations or args.bootstrap),
-        "--permutations, --bootstrap and --compare-r do not apply to --ridge": args.ridge
-        and classical,
+        "--groups needs --permutations, --bootstrap, --cv, or a penalty of cv": args.groups
+        and not (args.permutations or args.bootstrap or args.cv or is_tuned(args)),
+        "--bootstrap and --compare-r do not apply to --ridge, --pca or --sparse": (
+            penalised or args.pca
+        )
+        and (args.bootstrap or args.compare_r),
         f"--output must end in one of {', '.join(FORMATS)}": any(
             path.suffix.lower() not in FORMATS for path in args.output
         ),

@@ -21,6 +21,7 @@ IN_FLAGS = {
     Remedy.DROP_MISSING: "--missing drop",
     Remedy.RIDGE: "--ridge cv",
     Remedy.BOOTSTRAP: "--bootstrap",
+    Remedy.CROSS_VALIDATE: "--cv",
     Remedy.FREQUENCIES: "--freq-weights",
     Remedy.GROUPS: "--groups",
     Remedy.RANGE: "pass one as in --x a:b",

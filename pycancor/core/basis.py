@@ -8,7 +8,7 @@ import numpy as np
 
 from pycancor.core.linalg import Array, nonzero, norms, qr, solve
 
-_SLIGHT = 0.05  # a larger share of a column is never put down to rounding
+SLIGHT = 0.05  # a larger share of a column is never put down to rounding
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def distinct(matrix: Array, floors: Array, noise: Array | None) -> Span:
     while noise is not None and found.rank:
         # Column j of the inverse holds the weights that make the j-th remainder, of length 1.
         made = noise[found.kept] @ np.abs(solve(found.r, np.eye(found.rank)))
-        false = (made > 1) & (np.abs(found.r.diagonal()) < _SLIGHT)
+        false = (made > 1) & (np.abs(found.r.diagonal()) < SLIGHT)
         if not false.any():
             break
         floors = np.where(np.arange(len(floors)) == found.kept[false.argmax()], np.inf, floors)
@@ -141,7 +141,7 @@ def adjust(columns: Array, covariates: Array, tol: float, noise: Array | None = 
     rest = _residual(z.q, unit)
     left = norms(rest)
     own = None if own is None else own + theirs @ np.abs(slopes)
-    left[left <= (tol if own is None else np.clip(own, tol, _SLIGHT))] = 0.0
+    left[left <= (tol if own is None else np.clip(own, tol, SLIGHT))] = 0.0
     rest *= (left > 0) / nonzero(left)
     own = None if own is None else own / nonzero(left)
     return Adjusted(rest, sd * left, nonzero(left), constant, slopes * sd, covariate_sd, z, own)

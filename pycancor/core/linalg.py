@@ -104,3 +104,11 @@ def svd(a: Array, full: bool = False) -> tuple[Array, Array, Array]:
     if info:
         raise np.linalg.LinAlgError("The singular value decomposition did not converge.")
     return u, s, vt.T
+
+
+def graded_svd(a: Array) -> tuple[Array, Array, Array]:
+    """`svd` by Jacobi's method, which keeps small values exact among rows of any sizes."""
+    if len(a) < a.shape[1]:
+        return graded_svd(a.T)[::-1]
+    s, u, v, work, _, info = lapack.dgejsv(a, joba=2, jobu=0, jobv=0, jobr=0, jobt=0, jobp=0)
+    return svd(a) if info else (u, s * (work[0] / work[1]), v)

@@ -9,8 +9,11 @@ from itertools import product
 import numpy as np
 
 from pycancor.core.basis import Adjusted, Span
+from pycancor.core.components import Components
 from pycancor.core.decomposition import SetSolution, Solution, sine
-from pycancor.core.linalg import EPS, Array, nonzero, norms, svd
+from pycancor.core.linalg import Array, graded_svd, norms, svd
+
+_MOST_SHRINKAGE = 1 - 1e-12  # complete shrinkage is an infinite penalty
 
 
 class Shrinker:
@@ -23,11 +26,8 @@ class Shrinker:
 
     def __init__(self, adjusted: Adjusted, inflation: float | None, tol: float) -> None:
         self.adjusted, self._tol = adjusted, tol
-        scale = 1.0 * (adjusted.sd > 0) if inflation is None else adjusted.sd * inflation
-        v, d, u = svd((adjusted.columns * scale).T)
-        rank = np.count_nonzero(d > d[0] * EPS * max(adjusted.columns.shape))
-        self.u, self.d = u[:, :rank], d[:rank]
-        self.axes = v[:, :rank] * scale[:, None]  # on the standardised columns
+        found = Components.of(adjusted, inflation, tol)
+        self.u, self.d, self.axes = found.u, found.d, found.axes
 
     @cached_property
     def span(self) -> Span:
@@ -63,22 +63,35 @@ class Shrinker:
 def solve(sets: Sequence[Shrinker], alphas: Sequence[float]) -> tuple[Solution, Array]:
     """The solution, whose correlations are those of its variates, and the singular values."""
     x, y = (each.basis(alpha) for each, alpha in zip(sets, alphas, strict=True))
-    u, singular, v = svd(x.T @ y)
+    graded = any(sizes.max() > 1e6 * sizes.min() for sizes in (norms(x), norms(y)))
+    u, singular, v = (graded_svd if graded else svd)(x.T @ y)
     solutions = tuple(s.solution(a, turn) for s, a, turn in zip(sets, alphas, (u, v), strict=True))
     cor = np.clip(np.sum(solutions[0].variates * solutions[1].variates, axis=0), 0.0, 1.0)
     return Solution(solutions, cor, sine(cor)), singular
 
 
 def held_out(sets: Sequence[Shrinker], tests: Sequence[Array], grids: Sequence[Array]) -> Array:
-    """The first pair's correlation in `tests` (standardised columns), at every grid point."""
+    """The first pair's scores in `tests` (standardised columns), as (grid points, rows, sets)."""
     x, y = sets
     cross = (x.u * x.d).T @ (y.u * y.d)
     x_test, y_test = (test @ each.axes for test, each in zip(tests, sets, strict=True))
     scores = []
     for x_damp, y_damp in product(map(x.damping, grids[0]), map(y.damping, grids[1])):
         u, _, v = svd(x_damp[:, None] * cross * y_damp)
-        pair = np.column_stack([x_test @ (x_damp * u[:, 0]), y_test @ (y_damp * v[:, 0])])
-        length = norms(pair)
-        pair /= nonzero(length)
-        scores.append(pair[:, 0] @ pair[:, 1] if length.all() else np.nan)
-    return np.reshape(scores, (len(grids[0]), len(grids[1])))
+        scores.append([x_test @ (x_damp * u[:, 0]), y_test @ (y_damp * v[:, 0])])
+    return np.swapaxes(scores, 1, 2)
+
+
+def shrinkage(adjusted: Adjusted, fourth: float, df: float) -> float:
+    """Schäfer and Strimmer's shrinkage of a correlation matrix, as the penalty that equals it.
+
+    `fourth` is the mean over the standardised rows z of the sum of (z[i] z[j])², for i ≠ j.
+    """
+    columns, p = adjusted.columns, np.count_nonzero(adjusted.sd)
+    if p == 1:
+        return 0.0
+    gram = columns @ columns.T if len(columns) < columns.shape[1] else columns.T @ columns
+    squares = np.sum(gram**2) - p
+    share = (fourth / squares - 1) / df if squares > 1e-12 * p and df > 0 else 1.0
+    share = min(max(share, 0.0), _MOST_SHRINKAGE)
+    return float(share / (1 - share))

@@ -68,9 +68,36 @@ def alone(sheet: Sheet) -> Joined:
 
 
 def _keys(values: Iterable[object]) -> pd.Index:
-    return pd.Index(
+    keys = pd.Index(
         [None if pd.isna(v) or v == "" else str(as_word(v)) for v in values], dtype=object
     )
+    floats = keys.dropna().str.fullmatch(r"-?\d+\.0").all()  # as pandas writes them beside a gap
+    return keys.str.removesuffix(".0") if floats else keys
+
+
+def _has_fractions(keys: pd.Index) -> bool:
+    return bool(keys.str.fullmatch(r"-?\d*[.,]\d+", na=False).any())
+
+
+def _doubt(name: str | None) -> CanCorrError:
+    return CanCorrError(
+        f"The column {quote(name)} looks like a key, and by it the files' rows are not in one "
+        f"order. To match them by it, pass --on {quote(name)}; otherwise rename it in one file."
+    )
+
+
+def _check_pairing(sheets: Sequence[Sheet], rows: Sequence[Array | slice]) -> None:
+    """Refuse a pairing by mere numbering that a likely key in both files contradicts."""
+    theirs = {name.casefold(): name for name in sheets[1].names.all}
+    for name in [name for name in sheets[0].names.all if name.casefold() in theirs][:50]:
+        x, y = _keys(sheets[0].as_keys(name)), _keys(sheets[1].as_keys(theirs[name.casefold()]))
+        likely = x.is_unique and y.is_unique and not _has_fractions(x)
+        if (
+            likely
+            and 2 * len(x.intersection(y)) > min(len(x), len(y))
+            and not x[rows[0]].equals(y[rows[1]])
+        ):
+            raise _doubt(name)
 
 
 def _first_words(sheet: Sheet) -> pd.Series | None:
@@ -86,22 +113,22 @@ def _countable(sheet: Sheet, other: Sheet) -> list[tuple[str | None, pd.Index]]:
         sheet.names.all[0],
         *(name for name in sheet.names.all if name in other.names.all[:50]),
     ]
-    found = ((name, _keys(sheet.as_labels(name))) for name in dict.fromkeys(names))
-    return [
-        (name, keys)
-        for name, keys in found
-        if not keys.str.fullmatch(r"-?\d*[.,]\d+", na=False).any()
-    ]
+    found = ((name, _keys(sheet.as_keys(name))) for name in dict.fromkeys(names))
+    return [(name, keys) for name, keys in found if not _has_fractions(keys)]
 
 
 def _own_keys(sheets: Sequence[Sheet]) -> list[tuple[str | None, pd.Index] | None]:
     """Each file's row names, or a first column that can only be meant for them."""
     firsts = [sheet.names.all[0] for sheet in sheets]
     shared = firsts[0].casefold() == firsts[1].casefold()
+    numbered = any(
+        s.index.dtype.kind in "iu" and not isinstance(s.index, pd.RangeIndex) for s in sheets
+    )
     found: list[tuple[str | None, pd.Index] | None] = []
     for sheet, first in zip(sheets, firsts, strict=True):
         words = _first_words(sheet)
-        if not isinstance(sheet.index, pd.RangeIndex):
+        # R numbers the rows that have no names from 1, and keeps those numbers when it sorts them.
+        if not isinstance(sheet.index, pd.RangeIndex) or (sheet.index.start == 1 and numbered):
             found.append((None, _keys(sheet.index)))
         elif words is not None and (shared or 2 * words.nunique() > max(len(words), 5)):
             found.append((first, _keys(words)))
@@ -120,11 +147,7 @@ def _own_keys(sheets: Sequence[Sheet]) -> list[tuple[str | None, pd.Index] | Non
             if x.equals(y) and x.is_unique:
                 return [(name, x), (other, y)]
             if not x.equals(y):
-                raise CanCorrError(
-                    f"The column {quote(name or other)} looks like a key, and by it the files' "
-                    "rows are not in one order. To match them by it, pass --on "
-                    f"{quote(name or other)}."
-                )
+                raise _doubt(name or other)
     return [None, None]
 
 
@@ -135,7 +158,9 @@ def _by_position(sheets: Sequence[Sheet]) -> pd.Index:
             f"X's file has {plural(x, 'row')} and Y's has {y:,}, and they have no row names in "
             "common. Name the column that matches their rows with --on."
         )
-    warn("The files have no key in common, so their rows were paired by position. See --on.")
+    named = not all(isinstance(sheet.index, pd.RangeIndex) for sheet in sheets)
+    cause = "Only one file has row names" if named else "The files have no key in common"
+    warn(f"{cause}, so their rows were paired by position. See --on.")
     return pd.RangeIndex(1, x + 1)
 
 
@@ -166,17 +191,18 @@ def _matched(keys: Sequence[pd.Index]) -> tuple[list[Array | slice], int]:
     return rows, sum(map(len, keys)) - 2 * len(common)
 
 
-def join(sheets: Sequence[Sheet], on: str | None) -> Joined:
-    """X's file and Y's, matched by the column `on`, or by their row names, or else by position."""
+def join(sheets: Sequence[Sheet], on: Sequence[str] | None) -> Joined:
+    """X's file and Y's, matched by the columns `on`, or by row names, or else by position."""
     if on is None:
         found = _own_keys(sheets)
     else:
-        names = [sheet.names.find(on) for sheet in sheets]
-        for sheet, name in zip(sheets, names, strict=True):
+        asked = on[0], on[-1]
+        names = [sheet.names.find(each) for sheet, each in zip(sheets, asked, strict=True)]
+        for sheet, name, each in zip(sheets, names, asked, strict=True):
             if name is None and (isinstance(sheet.index, pd.RangeIndex) or not any(names)):
-                sheet.names.match(on)  # raises, with the nearest name
+                sheet.names.match(each)  # raises, with the nearest name
         found = [
-            (n, _keys(s.as_labels(n) if n else s.index)) for s, n in zip(sheets, names, strict=True)
+            (n, _keys(s.as_keys(n) if n else s.index)) for s, n in zip(sheets, names, strict=True)
         ]
     keyed = [each for each in found if each]
     rows: list[Array | slice] = [slice(None)] * 2
@@ -184,6 +210,9 @@ def join(sheets: Sequence[Sheet], on: str | None) -> Joined:
     key = next(filter(None, spent), None)
     if keyed:
         rows, left_out["in only one file"] = _matched([keys for _, keys in keyed])
+    counted = not keyed or (key is None and keyed[0][1].str.isdecimal().all())
+    if on is None and counted and (keyed or len(sheets[0].index) == len(sheets[1].index)):
+        _check_pairing(sheets, rows)
     index = keyed[0][1][rows[0]].rename(key) if keyed else _by_position(sheets)
     own = [[n for n in s.names.all if n != name] for s, name in zip(sheets, spent, strict=True)]
     both = set(own[0]) & set(own[1])

@@ -9,7 +9,8 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from pycancor.errors import CanCorrError
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, warn
 from pycancor.files.cells import is_number, likely_mark, value_of
 from pycancor.files.decoding import option
 from pycancor.files.grid import clean_name
@@ -97,3 +98,14 @@ def is_matrix(records: Sequence[Record], decimal: str | None, missing: Collectio
         bounded = not np.isnan(sd).any() and np.nanmax(np.abs(corr)) <= 1 + 1e-9
         return bool(len(values) > 2 and mirrored and bounded)
     return False
+
+
+def check_diagonal(values: Array) -> None:
+    """Warn of what may be correlations, with reliabilities or SDs on their diagonal."""
+    diagonal = values.diagonal()
+    beside = np.nan_to_num(values - np.diag(diagonal))
+    if np.all(diagonal >= 0.5) and np.any(diagonal != 1) and np.abs(beside).max() < 1:
+        warn(
+            "The matrix was read as covariances, since its diagonal is not all 1. If it holds "
+            "correlations, with reliabilities or SDs on the diagonal, put ones there."
+        )

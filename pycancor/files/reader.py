@@ -100,6 +100,7 @@ def _arranged(split: Split, request: Request) -> Sheet | None:
         table = matrices.read_matrix(
             records[: len(records) - (layout.footer or 0)], layout.decimal, request.missing
         )
+        matrices.check_diagonal(table.to_numpy())
         return frame_sheet(table)
     _refuse_matrix(split.records if split.bulk is None else [], request)
     found = arrange(split, layout, request.missing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -79,6 +79,13 @@ class Sheet:
             typed[name] = column
         codes.announce_factors(labelled)
         return pd.DataFrame(typed, pd.RangeIndex(len(self.index)), copy=False).set_axis(self.index)
+
+    def as_keys(self, name: str) -> pd.Series:
+        """A column as it is spelt. The user's codes for missing do not apply to keys."""
+        column = self._by_name[name]
+        return (
+            replace(column.whole, missing=MISSING).text() if isinstance(column, Column) else column
+        )
 
     def as_labels(self, name: str) -> pd.Series:
         """A column as a factor, with the levels as they are spelt."""

@@ -22,7 +22,13 @@ from pycancor.files.decoding import option
 
 _MOST_ROWS, _MOST_COLUMNS, _FEWEST_ABOVE = 10, 8, 3
 _CHANCE = 0.002
-_BY_RANK = ("median", "minimum", "maximum")
+_BY_RANK = {
+    "median": 0.5,
+    "minimum": 0,
+    "maximum": 1,
+    "lower quartile": 0.25,
+    "upper quartile": 0.75,
+}
 _USUAL_LABEL = re.compile(r"(grand )?(totals?|sum|mean|average|median)\b", re.IGNORECASE)
 
 
@@ -30,8 +36,10 @@ def _statistics(values: Array) -> dict[str, float]:
     """Of values in order."""
     n, mean, sd = len(values), values.mean(), values.std()
     found = {"sum": n * mean, "mean": mean, "SD": sd * sqrt(n / (n - 1)), "population SD": sd}
-    middle = (values[(n - 1) // 2] + values[n // 2]) / 2
-    return found | {"median": middle, "minimum": values[0], "maximum": values[-1], "count": n}
+    for name, share in _BY_RANK.items():
+        below, part = divmod(share * (n - 1), 1)
+        found[name] = values[int(below)] * (1 - part) + values[int(below) + (part > 0)] * part
+    return found | {"count": n}
 
 
 class _Foot:
@@ -39,9 +47,17 @@ class _Foot:
 
     def __init__(self, columns: Sequence[Column], mark: str) -> None:
         self.columns, self.mark, self.n = columns, mark, len(columns[0])
-        self.loosely = cache(lambda j: columns[j].loosely(mark))
+        self.loosely = cache(self._loosely)
         self.base = cache(lambda j: np.sort(self.loosely(j)[:-_MOST_ROWS]))
         self.above = cache(self._above)
+
+    def _loosely(self, j: int) -> Array:
+        column = self.columns[j]
+        values, codes = (
+            column.loosely(self.mark),
+            [value_of(word, self.mark)[0] for word in column.missing],
+        )
+        return np.where(np.isin(values, codes), np.nan, values)
 
     def _above(self, j: int, rows: int) -> tuple[Array, dict[str, float]]:
         """A column's values in order without its last `rows`, and their statistics."""
@@ -77,7 +93,8 @@ class _Foot:
         if not chances:
             return None
         name, count = names.most_common(1)[0]
-        if name in _BY_RANK and (misses or self._repeats(given, rows)):
+        numbered = re.search(r"\d$", self.label(row))
+        if name in _BY_RANK and (misses or numbered or self._repeats(given, rows)):
             return name, 1.0  # in sorted or closely related columns, such matches come together
         choices = comb(len(given), misses) * 8 ** (misses + len(chances) - count)
         if is_number(self.label(row)):  # nothing but arithmetic sets it apart
@@ -121,7 +138,13 @@ def summary_rows(columns: Sequence[Column], decimal: str | None) -> int:
         if top is None or not (top[1] <= _CHANCE or foot.is_apart(rows, rows)):
             continue
         found = {row: foot.match(row, rows) for row in range(rows, 0, -1)}
-        if all(match or foot.is_apart(row, rows) for row, match in found.items()):
+        # Between two sure summaries may stand one that is not known here.
+        sure = [row for row, match in found.items() if match and match[1] <= _CHANCE]
+        known = (
+            m or foot.is_apart(row, rows) or (1 in sure and len(sure) > 1)
+            for row, m in found.items()
+        )
+        if all(known):
             for row, match in found.items():
                 warn(
                     f"{where(row)} is {f'the {match[0]}' if match else 'among summaries'} of the "
@@ -129,9 +152,12 @@ def summary_rows(columns: Sequence[Column], decimal: str | None) -> int:
                     f"{option('footer', '0')}."
                 )
             return rows
-    if foot.n > 1 and _USUAL_LABEL.match(foot.label(1)) and foot.is_apart(1, 1):
-        warn(
-            f"{where(1)} was read as data, as its numbers are no summary of the rows above. To "
-            f"leave it out, pass {option('footer', '1')}."
-        )
+    for rows in range(min(_MOST_ROWS // 2, len(columns[0].cells) - 1), 0, -1):
+        if _USUAL_LABEL.match(foot.label(rows)) and foot.is_apart(rows, rows):
+            warn(
+                f"{where(rows)} was read as data, as its numbers are no summary of the rows above. "
+                f"To leave it out{' with those below' * (rows > 1)}, pass "
+                f"{option('footer', str(rows))}."
+            )
+            break
     return 0

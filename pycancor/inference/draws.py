@@ -100,10 +100,3 @@ def bootstrap_counts(rng: np.random.Generator, size: int, counts: Array) -> Arra
     return np.array(
         [np.bincount(owner[rng.integers(total, size=total)], minlength=n) for _ in range(size)]
     )
-
-
-def fold_counts(rng: np.random.Generator, folds: int, counts: Array) -> Iterator[Array]:
-    """For each fold, how many of each row's counts[i] copies it holds."""
-    owner = np.repeat(np.arange(len(counts)), counts.astype(int))
-    rng.shuffle(owner)
-    return (np.bincount(owner[fold::folds], minlength=len(counts)) for fold in range(folds))

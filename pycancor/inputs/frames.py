@@ -36,6 +36,12 @@ def column_names(data: Any) -> list[Hashable] | None:
     return list(data.columns) if hasattr(type(data), "columns") else None
 
 
+def as_series(data: Any) -> Any:
+    """A labelled xarray vector as a Series, and anything else as it is."""
+    labelled = library(data) == "xarray" and getattr(data, "ndim", 0) == 1 and data.indexes
+    return data.to_pandas() if labelled else data
+
+
 def as_names(names: Any) -> list[Any]:
     """One label or several, as a list."""
     return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
@@ -85,7 +91,13 @@ def _from_polars(column: Any) -> Any:
 def row_index(data: Any) -> pd.Index | None:
     """The row labels of a pandas or xarray object, or None."""
     if library(data) == "xarray":
-        return data.indexes.get(next(iter(data.dims), None))
+        rows = next(iter(data.dims), None)
+        if rows in data.indexes:
+            return data.indexes[rows]
+        along = (
+            pd.Index(c.values, name=name) for name, c in data.coords.items() if c.dims == (rows,)
+        )
+        return next((labels for labels in along if labels.is_unique), None)
     return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
 
 

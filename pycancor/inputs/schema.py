@@ -12,7 +12,7 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing, plural
-from pycancor.inputs.frames import column_names, pick_columns
+from pycancor.inputs.frames import as_series, column_names, pick_columns
 from pycancor.inputs.tables import Table
 
 Encoder = Callable[[Any], Any]
@@ -34,7 +34,7 @@ class Argument:
         """These columns within new data: by name where both have names, else by position."""
         if self.encoder is not None:
             return self.encoder(data)
-        width = len(self.names)
+        width, data = len(self.names), as_series(data)
         if isinstance(data, pd.Series):
             by_name = isinstance(self.names[0], str) and self.names[0] in data.index
             if width > 1 or (by_name and data.name != self.names[0]):

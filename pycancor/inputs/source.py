@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import sqrt
 from typing import Any, get_args
@@ -235,6 +235,23 @@ class MemorySource(Source):
                 f"{purpose} needs the rows, and they have changed since the model was built "
                 "(large inputs are not copied). Build the model again, or give it a copy."
             )
+        return self._batch
+
+
+class PartSource(Source):
+    """The rows of a `batch` that are at some `positions`. Nothing is copied."""
+
+    def __init__(self, whole: Source, batch: Batch, positions: Array) -> None:
+        super().__init__(whole.schema, whole.options)
+        counts, loads = np.zeros((batch.rows.n, 1)), batch.rows.loads(slice(None))
+        counts[positions, 0] = 1.0 if loads is None else loads[positions, 1]
+        self.rows = replace(batch.rows, counts=counts)
+        self._batch = replace(batch, rows=self.rows)
+
+    def summarise(self) -> Moments:
+        return self._batch.summarise(self.schema)
+
+    def batch(self, purpose: str) -> Batch:
         return self._batch
 
 

@@ -10,6 +10,7 @@ from pycancor.aliases import Scaling, Signs
 from pycancor.core import polish, threads
 from pycancor.core.basis import Adjusted, Span
 from pycancor.core.decomposition import Solution, decompose
+from pycancor.core.linalg import Array
 from pycancor.core.signs import as_householder, stabilise
 from pycancor.inputs.source import Source
 from pycancor.methods.common import checked_sets, finish, reserve_square
@@ -17,7 +18,13 @@ from pycancor.results import diagnostics
 from pycancor.results.classical import CanCorrResults
 from pycancor.results.fit import Convention, Fit, Method
 
-CLASSICAL = Method("classical", "Canonical correlation analysis", uncorrelated=True)
+
+def _learn(source: Source, groups: Array | None, rng: np.random.Generator) -> Solution:
+    sets = checked_sets(source)
+    return decompose(sets, [adjusted.span(source.options.tol) for adjusted in sets])
+
+
+CLASSICAL = Method("classical", "Canonical correlation analysis", _learn, uncorrelated=True)
 
 
 def _with_r_signs(source: Source, at: int, adjusted: Adjusted, basis: Span) -> Span:

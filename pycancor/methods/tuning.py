@@ -1,38 +1,27 @@
-"""Choose ridge penalties by cross-validation."""
+"""Choose a penalty by cross-validation."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pycancor.core import memory, ridge, threads
-from pycancor.core.basis import Adjusted
+from pycancor.core import threads
 from pycancor.core.linalg import Array
-from pycancor.core.moments import Moments
-from pycancor.errors import CanCorrError, check_integer
-from pycancor.inference import draws
+from pycancor.errors import CanCorrError
+from pycancor.inference import folds
+from pycancor.inference.folds import Plan
 from pycancor.inputs.source import Source
-from pycancor.progress import bar
+from pycancor.results.held_out import Fold, each_fold, group_codes, plan_of, splits_of
 
-_GRID = np.logspace(-3, 3, 10)
-
-
-@dataclass(frozen=True)
-class Search:
-    """The arguments of `CanCorr.fit_regularized` that steer the search, as yet unchecked."""
-
-    alphas: Any
-    folds: Any
-    rng: Any
-    progress: bool
+Scorer = Callable[[Fold], tuple[Array, Array]]
+"""For each grid point, the products of the held-out scores, and the reason to skip it or ''."""
 
 
-def _penalties(values: Any) -> Array | None:
+def numbers(values: Any) -> Array | None:
     """`values` as a list of penalties, or None if that is not what they are."""
     try:
         array = np.atleast_1d(values)
@@ -42,104 +31,68 @@ def _penalties(values: Any) -> Array | None:
     return array.astype(float) if numeric and np.all((array >= 0) & (array < np.inf)) else None
 
 
-def check_alpha(alpha: Any) -> tuple[float, float]:
-    """The penalties on X and on Y."""
-    values = _penalties(alpha)
-    if values is None or len(values) > 2:
-        raise CanCorrError(
-            f'`alpha` cannot be {alpha!r}. Give a number of at least 0, (alpha_x, alpha_y) or "cv".'
+def is_word(value: Any, word: str) -> bool:
+    """Whether an argument that could be an array is this word."""
+    return isinstance(value, str) and value == word
+
+
+@dataclass(frozen=True)
+class Search:
+    """How rows are held out: by the `plan` if the fit is tuned, and by its `groups` in any case."""
+
+    plan: Plan | None
+    groups: Array | None
+    progress: bool
+
+    @classmethod
+    def checked(cls, source: Source, tuned: bool, cv: Any, groups: Any, progress: bool) -> Search:
+        """A search from a fit's arguments."""
+        if tuned:
+            plan = plan_of(source, cv, groups, 'Tuning by "cv"')
+            return cls(plan, plan.groups, progress)
+        return cls(
+            None, None if groups is None else group_codes(source.batch("`groups`"), groups), False
         )
-    return float(values[0]), float(values[-1])
 
-
-def _grids(alphas: Any, sets: Sequence[Adjusted], standardize: bool) -> list[Array]:
-    if alphas is None:
-        return [_GRID * (1.0 if standardize else np.mean(each.sd**2)) for each in sets]
-    two = (
-        isinstance(alphas, list | tuple | np.ndarray)
-        and len(alphas) == 2
-        and all(map(np.iterable, alphas))
-    )
-    grids = [
-        grid for each in (alphas if two else [alphas] * 2) if (grid := _penalties(each)) is not None
-    ]
-    if len(grids) < 2:
-        raise CanCorrError(
-            f"`alphas` cannot be {alphas!r}. Give a list of numbers from 0 up, or two such lists."
+    def within(self, groups: Array | None) -> Search:
+        """The same search in a training fold of a cross-validation by `groups`."""
+        plan = (
+            self.plan if self.plan is None or groups is None else replace(self.plan, groups=groups)
         )
-    return grids
+        return replace(self, plan=plan, progress=False)
 
-
-def _fold_moments(source: Source, search: Search) -> list[Moments]:
-    batch, count = source.batch('alpha="cv"'), source.moments.count
-    folds = check_integer("cv", search.folds, 2)
-    if count < 3 * folds:
-        raise CanCorrError(
-            f"{folds} folds need {3 * folds} rows, so that each has a correlation to score, and "
-            f"there are {count}. Lower `cv`, or give `alpha` as a number."
+    def run(
+        self,
+        source: Source,
+        grid: Mapping[str, Array],
+        score: Scorer,
+        rng: np.random.Generator,
+        if_constant: float = np.nan,
+    ) -> pd.DataFrame:
+        """Score each point of the grid. The table's attrs hold the row that was `chosen`."""
+        assert self.plan is not None
+        splits, size = splits_of(source, self.plan, rng), len(next(iter(grid.values())))
+        grams, skipped = [], np.full(size, "", dtype=object)
+        with threads.for_matrices(min(source.moments.root.shape)):
+            for fold in each_fold(source, splits, self.progress):
+                if all(each.sd.any() for each in fold.sets):
+                    gram, reasons = score(fold)
+                    grams.append(gram)
+                else:
+                    reasons = np.full(size, "a set is constant in a training fold")
+                skipped = np.where(skipped == "", reasons, skipped)
+        table = np.full((1, size), np.nan)
+        if grams:
+            table = np.nan_to_num(folds.by_fold(grams, splits.pooled), nan=if_constant)
+        skipped[(skipped == "") & np.isnan(table).any(axis=0)] = "a held-out variate is constant"
+        if np.all(skipped != ""):
+            raise CanCorrError(
+                f"Every grid point was skipped: {'; '.join(dict.fromkeys(skipped))}. Use positive "
+                "penalties or fewer folds, or give the penalty as a number."
+            )
+        scores = pd.DataFrame(np.where(skipped == "", table, np.nan))
+        found = pd.DataFrame(
+            {**grid, "score": scores.mean(), "se": scores.sem(), "skipped": skipped}
         )
-    memory.reserve(count, "Assigning each observation to a fold", "Give `alpha` as a number.")
-    used, loads = batch.rows.used()
-    parts = []
-    for held in draws.fold_counts(draws.generator(search.rng), folds, loads[:, 1]):
-        counts = np.zeros((batch.rows.n, 1))
-        counts[used, 0] = held
-        parts.append(
-            replace(batch, rows=replace(batch.rows, counts=counts)).summarise(source.schema)
-        )
-    return parts
-
-
-def _score_fold(
-    source: Source, train: Moments, test: Moments, inflation: float | None, grids: list[Array]
-) -> tuple[Array, Array]:
-    """The held-out correlations, and for each grid point the reason to skip it, or ''."""
-    schema, sets = source.schema, source.adjusted(train)
-    reasons = np.full((len(grids[0]), len(grids[1])), "", dtype=object)
-    if not all(each.sd.any() for each in sets):
-        return np.full(reasons.shape, np.nan), reasons + "a set is constant in a training fold"
-    shrinkers = [ridge.Shrinker(each, inflation, source.options.tol) for each in sets]
-    root = test.root_about(source.away(test))
-    tests = [
-        each.residuals(root[:, schema.sets[at].place], root[:, schema.covariate_place(at)])
-        for at, each in enumerate(sets)
-    ]
-    scores = ridge.held_out(shrinkers, tests, grids)
-    reasons[np.isnan(scores)] = "a held-out variate is constant"
-    bare = np.meshgrid(grids[0] == 0, grids[1] == 0, indexing="ij")
-    if source.degrees_of_freedom(train, sets) < sum(len(each.d) for each in shrinkers):
-        reasons[bare[0] & bare[1]] = "too few rows for a fit with no penalty"
-    for argument, shrinker, unpenalised in zip(schema.sets, shrinkers, bare, strict=True):
-        if unpenalised.any() and shrinker.singular:
-            reasons[unpenalised] = f"`{argument.role}` is singular without a penalty"
-    return scores, reasons
-
-
-def cross_validate(
-    source: Source, sets: Sequence[Adjusted], standardize: bool, ddof: int, search: Search
-) -> pd.DataFrame:
-    """Score every pair of penalties. Centring, scaling and covariates are learnt in each fold."""
-    grids = _grids(search.alphas, sets, standardize)
-    parts = _fold_moments(source, search)
-    folds, skipped = [], np.full(len(grids[0]) * len(grids[1]), "", dtype=object)
-    with (
-        threads.for_matrices(min(source.moments.root.shape)),
-        bar(search.progress, "Cross-validating", len(parts), "fold") as tick,
-    ):
-        for at, test in enumerate(parts):
-            train = reduce(Moments.merge, parts[:at] + parts[at + 1 :])
-            inflation = None if standardize else source.inflation(train, ddof)
-            scores, reasons = _score_fold(source, train, test, inflation, grids)
-            folds.append(scores.ravel())
-            skipped = np.where(skipped == "", reasons.ravel(), skipped)
-            tick(1)
-    if np.all(skipped != ""):
-        raise CanCorrError(
-            f"Every grid point was skipped: {'; '.join(dict.fromkeys(skipped))}. Use positive "
-            "`alphas` or fewer folds, or give `alpha` as a number."
-        )
-    table = np.where(skipped == "", folds, np.nan)
-    alpha_x, alpha_y = (each.ravel() for each in np.meshgrid(*grids, indexing="ij"))
-    se = table.std(axis=0, ddof=1) / np.sqrt(len(folds))
-    columns = {"alpha_x": alpha_x, "alpha_y": alpha_y, "score": table.mean(axis=0), "se": se}
-    return pd.DataFrame({**columns, "skipped": skipped})
+        found.attrs["chosen"] = int(found["score"].idxmax())
+        return found

@@ -14,7 +14,7 @@ from pycancor.errors import plural
 from pycancor.r.compare import RComparison
 from pycancor.report.charts import Chart
 from pycancor.report.document import Report, Section
-from pycancor.results import charts, sections
+from pycancor.results import charts, held_out, sections
 from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits
 from pycancor.results.fit import Fit
 from pycancor.results.sections import Account
@@ -36,6 +36,7 @@ class Analysis:
     pairs: int
     permutation: pd.DataFrame | None
     bootstrap: BootstrapResults | None
+    cross_validation: pd.DataFrame | None = None
     seed: int | None = None
     comparison: RComparison | None = None
     warnings: Sequence[str] = ()
@@ -47,9 +48,14 @@ class Analysis:
         from pycancor.report.summary import Summary
 
         fit, sets, pairs, boot = self.fit, self.sets, self.pairs, self.bootstrap
-        rows = [sections.shown_rows(each.loadings.iloc[:, :pairs]) for each in sets]
+        selected, validated = self.account.selected, self.cross_validation
+        rows = [
+            sections.shown_rows(each.loadings.iloc[:, :pairs], chosen)
+            for each, chosen in zip(sets, selected, strict=True)
+        ]
         shown = [
             self.account.correlations,
+            *([] if validated is None else [held_out.section(fit, validated)]),
             *([sections.bootstrapped(fit, boot)] if boot else []),
             *self.account.tests,
             *sections.variables(sets, pairs, rows),
@@ -59,7 +65,7 @@ class Analysis:
         notes = list(fit.notes)
         if any(fit.source.schema.covariates):
             notes.append("Loadings, redundancy and variances are of what the covariates leave.")
-        notes += [*self.account.notes, *sections.omissions(fit, sets, pairs, rows)]
+        notes += [*self.account.notes, *sections.omissions(fit, pairs, rows, selected)]
         notes += [warning for warning in self.warnings if warning not in notes]
         if self.seed is not None:
             notes.append(f"Random draws used the seed {self.seed}.")
@@ -67,7 +73,7 @@ class Analysis:
             gaps = self.comparison.table[["difference"]]
             shown.append(Section("Comparison with R", gaps, "%.1e", self.comparison.verdict))
             notes += self.comparison.notes
-        facts = [*sections.facts(fit, sets), *self.account.facts]
+        facts = [*self.account.lead, *sections.facts(fit, sets), *self.account.facts]
         if self.left_out:
             counts = (f"{plural(count, 'row')} {where}" for where, count in self.left_out.items())
             after = 1 + [title for title, _ in facts].index("Observations")
@@ -109,6 +115,8 @@ class Analysis:
         tables |= {f"{letter}.mean": each.mean.to_frame() for letter, each in self._lettered()}
         if self.permutation is not None:
             tables["permutation_test"] = self.permutation
+        if self.cross_validation is not None:
+            tables["cross_validate"] = self.cross_validation
         if (boot := self.bootstrap) is not None:
             for what in QUANTITIES:
                 se = boot.se(what).to_numpy().ravel()

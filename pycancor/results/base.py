@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from pycancor import labels
-from pycancor.aliases import FilePath
+from pycancor.aliases import ColumnLike, Covariates, FilePath, Folds, Seed, TableLike
 from pycancor.errors import CanCorrError, check_integer
 from pycancor.report import formats, writing
 from pycancor.report.document import Section
+from pycancor.results import held_out
 from pycancor.results.analysis import Analysis
 from pycancor.results.bootstrap import BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
@@ -55,8 +56,8 @@ class Results(PlotMethods, Generic[S], ABC):
     def _permutation(self, table: pd.DataFrame) -> Section:
         """The report's section for what `permutation_test` returned."""
         raise CanCorrError(
-            f"`permutation` applies to classical CCA only: a {self._fit.method.name} fit has no "
-            "such test. Leave it out."
+            f"`permutation` does not apply: a {self._fit.method.name} fit has no such test. "
+            "Leave it out."
         )
 
     @cached_property
@@ -94,12 +95,83 @@ class Results(PlotMethods, Generic[S], ABC):
         """statsmodels' name for ``y.coef``."""
         return self.y.coef
 
+    def evaluate(
+        self,
+        endog: TableLike,
+        exog: TableLike | None = None,
+        partial: Covariates | None = None,
+        *,
+        weights: ColumnLike | None = None,
+    ) -> pd.Series:
+        """Each pair's correlation in new rows, with its sign.
+
+        Parameters
+        ----------
+        endog, exog : table
+            The new rows of Y and of X, read as by `transform`. One table serves for both, if
+            the fit's columns have names or it came from a formula.
+        partial : table or dict, optional
+            Their covariates, if those are not among the columns.
+        weights : array-like, optional
+            Their weights or frequencies.
+        """
+        schema = self._fit.source.schema
+        if exog is None and not all(each.named for each in schema.sets):
+            raise CanCorrError(
+                "The fit's columns have no names to find in one table. Pass `exog` too."
+            )
+        if partial is not None and not any(schema.covariates):
+            raise CanCorrError("The model was fitted without covariates. Leave out `partial`.")
+        given = zip(
+            (self.x, self.y),
+            (endog if exog is None else exog, endog),
+            schema.covariates,
+            strict=True,
+        )
+        scores = [each.transform(new, partial if taken else None) for each, new, taken in given]
+        return held_out.evaluate(self._fit, scores, weights)
+
+    def cross_validate(
+        self,
+        cv: Folds = 5,
+        *,
+        groups: ColumnLike | None = None,
+        pairs: int | None = None,
+        rng: Seed = None,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """Held-out correlations of this kind of fit, made again in each fold with any tuning.
+
+        Parameters
+        ----------
+        cv : int, "loo" or splits
+            The number of folds; one row or group at a time; (train, test) pairs of row positions;
+            or a scikit-learn splitter.
+        groups : array-like, optional
+            A label for each row, such as its subject. Groups are held out whole. The default is
+            the `groups` that the fit was given.
+        pairs : int, optional
+            How many leading pairs. The default is those that `summary` shows.
+        rng : int or numpy.random.Generator, optional
+            Assigns rows to folds. The same seed gives the same answer.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        DataFrame of folds by pairs. Where a fold is one group or under 3 rows, it has one row,
+        "pooled": the correlation of all held-out scores, each about its training means.
+        """
+        pairs = self._MOST_PAIRS if pairs is None else pairs
+        return held_out.cross_validate(self._fit, cv, groups, pairs, rng, progress)
+
     def summary(
         self,
         pairs: int | None = None,
         *,
         permutation: pd.DataFrame | None = None,
         bootstrap: BootstrapResults | None = None,
+        cross_validation: pd.DataFrame | None = None,
     ) -> Summary:
         """The report, as text (``print``), HTML (`as_html`) or LaTeX (`as_latex`).
 
@@ -107,10 +179,10 @@ class Results(PlotMethods, Generic[S], ABC):
         ----------
         pairs : int, optional
             How many pairs the tables of variables show. The default is all, up to 30 (5 for ridge).
-        permutation, bootstrap : optional
-            What `permutation_test` and `bootstrap` returned, to add to the report.
+        permutation, bootstrap, cross_validation : optional
+            What `permutation_test`, `bootstrap` and `cross_validate` returned, to add.
         """
-        return analysis_of(self, pairs, permutation, bootstrap).summary()
+        return analysis_of(self, pairs, permutation, bootstrap, cross_validation).summary()
 
     def write_report(
         self,
@@ -119,6 +191,7 @@ class Results(PlotMethods, Generic[S], ABC):
         *,
         permutation: pd.DataFrame | None = None,
         bootstrap: BootstrapResults | None = None,
+        cross_validation: pd.DataFrame | None = None,
     ) -> None:
         """Write the report to a file, as the command's ``--output`` does.
 
@@ -127,13 +200,15 @@ class Results(PlotMethods, Generic[S], ABC):
         path : path
             Its extension gives the format: .txt, .html, .tex, .xlsx or .json. A file that is
             there is replaced only once the new one is whole.
-        pairs, permutation, bootstrap
+        pairs, permutation, bootstrap, cross_validation
             As for `summary`.
         """
         target = Path(path)
         render = formats.for_path(target)
         writing.check_targets([target], [])
-        writing.write_all({target: render(analysis_of(self, pairs, permutation, bootstrap))})
+        writing.write_all(
+            {target: render(analysis_of(self, pairs, permutation, bootstrap, cross_validation))}
+        )
 
 
 def analysis_of(
@@ -141,14 +216,17 @@ def analysis_of(
     pairs: int | None,
     permutation: pd.DataFrame | None,
     bootstrap: BootstrapResults | None,
+    cross_validation: pd.DataFrame | None,
 ) -> Analysis:
     """Results and what was run on them, checked to belong together, ready to be reported."""
     fit = res._fit
     if bootstrap is not None:
         check_bootstrap(bootstrap, fit)
+    if cross_validation is not None:
+        held_out.section(fit, cross_validation)
     shown = min(res._MOST_PAIRS if pairs is None else check_integer("pairs", pairs, 1), fit.pairs)
     account = res._account(shown)
     if permutation is not None:
         tests = [*account.tests, res._permutation(permutation)]
         account = replace(account, tests=tests)
-    return Analysis(fit, (res.x, res.y), account, shown, permutation, bootstrap)
+    return Analysis(fit, (res.x, res.y), account, shown, permutation, bootstrap, cross_validation)

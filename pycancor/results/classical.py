@@ -49,6 +49,10 @@ class CanCorrResults(Results[VariableSet]):
         # Other results lack this too, so they are refused even in CanCorrResults.mv_test(ridge).
         return self._fit
 
+    def _whole(self, purpose: str) -> Fit:
+        """The fit, for a `purpose` that would make it again from all the variables."""
+        return self._classical
+
     def _set(self, at: int) -> VariableSet:
         return VariableSet(self._fit, at)
 
@@ -198,7 +202,7 @@ class CanCorrResults(Results[VariableSet]):
         progress : bool
             Whether to show a progress bar.
         """
-        return bootstrap(self._classical, n_resamples, groups, rng, progress)
+        return bootstrap(self._whole("`bootstrap`"), n_resamples, groups, rng, progress)
 
     def conf_int(self, alpha: float = 0.05, pairs: int | None = None) -> pd.DataFrame:
         """Intervals for the correlations of normal data. They need no rows, and never vary.
@@ -232,7 +236,7 @@ class CanCorrResults(Results[VariableSet]):
         normal data (with Bonferroni's correction), and CC1, CC2, ... Those are NaN if a set would
         lose rank without the row.
         """
-        return influence(self._classical)
+        return influence(self._whole("`influence`"))
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""
@@ -296,7 +300,7 @@ class CanCorrResults(Results[VariableSet]):
         engine : {"auto", "rpy2", "rscript"}
             How to reach R. "auto" is rpy2 if that is installed and can start R, else Rscript.
         """
-        return compare(claim(self._classical, self.mv_test), engine)
+        return compare(claim(self._whole("`compare_with_r`"), self.mv_test), engine)
 
 
 if TYPE_CHECKING:  # which knows nothing of classes that are registered

@@ -21,17 +21,23 @@ from pycancor.inputs.new_data import map_new
 from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Source
 
+Learner = Callable[[Source, Array | None, np.random.Generator], Solution]
+"""Solves a source with no warnings. Any tuning holds out the given groups, or else its own."""
+
 
 @dataclass(frozen=True)
 class Method:
     """A kind of fit: its name in messages and in JSON, and the title of its report.
 
     `uncorrelated` is whether a set's variates are, so that their shares of variance add up.
+    `learn` makes the same kind of fit to other rows, and `groups` are those it was tuned with.
     """
 
     name: str
     title: str
+    learn: Learner
     uncorrelated: bool = False
+    groups: Array | None = None
 
 
 @dataclass(frozen=True)

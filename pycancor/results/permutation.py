@@ -98,7 +98,7 @@ def _within(
     return *permutation.paired(bases), cautions
 
 
-def _limits(blocks: Array, clusters: draws.Clusters | None) -> tuple[int, list[str]]:
+def limits(blocks: Array, clusters: draws.Clusters | None) -> tuple[int, list[str]]:
     """The number of arrangements, and what the user should know of the rows that cannot move."""
     sizes = [len(rows) for rows in clusters.strata] if clusters else np.bincount(blocks).tolist()
     count = draws.arrangements(sizes)
@@ -152,7 +152,7 @@ def scheme(
         groups = np.repeat(groups, repeats)
         _check_nested(groups, blocks)
         clusters = replace(draws.Clusters.of(groups, blocks), mixed=own_pairs)
-    count, cautions = _limits(blocks, clusters)
+    count, cautions = limits(blocks, clusters)
     # No permutation changes the mean of the rows that share a place: those of a block, or all the
     # first visits. Such means could hide an association or pose as one, so they are taken out.
     places = clusters.places if clusters and count >= 20 and not own_pairs else blocks

@@ -41,6 +41,8 @@ class Account:
         For the printed report.
     by_pair, tables, record
         For JSON and workbooks: columns beside the correlations, whole tables, and plain values.
+    lead, selected
+        Facts that come before all others, and the variables to show if not all.
     """
 
     correlations: Section
@@ -50,6 +52,8 @@ class Account:
     by_pair: Sequence[pd.Series] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     record: Mapping[str, Any] = field(default_factory=dict)
+    lead: Sequence[tuple[str, str]] = ()
+    selected: Sequence[Array | None] = (None, None)
 
 
 def _names(names: Sequence[Any]) -> str:
@@ -96,7 +100,7 @@ def signs(fit: Fit) -> tuple[str, str]:
 
 def no_tests(fit: Fit) -> str:
     """The note for a fit to which the classical tests do not apply."""
-    return f"The classical tests do not apply to a {fit.method.name} fit, so none are given."
+    return f"The classical tests do not apply to a {fit.method.name} fit."
 
 
 def correlations(fit: Fit, beside: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -118,11 +122,12 @@ def bootstrapped(fit: Fit, bootstrap: BootstrapResults) -> Section:
     return Section("Bootstrap of the correlations", table, note=description(bootstrap))
 
 
-def shown_rows(loadings: pd.DataFrame) -> Array:
-    """The positions of the variables to show: all, or those that load most in a very large set."""
-    if len(loadings) <= _MOST_VARIABLES:
-        return np.arange(len(loadings))
-    return largest(loadings.abs().max(axis=1).fillna(0).to_numpy(), _SHOWN_VARIABLES)
+def shown_rows(loadings: pd.DataFrame, selected: Array | None) -> Array:
+    """Positions of the variables to show: all `selected`, or of very many those that load most."""
+    rows = np.arange(len(loadings)) if selected is None else np.flatnonzero(selected)
+    if len(rows) <= _MOST_VARIABLES:
+        return rows
+    return rows[largest(loadings.abs().max(axis=1).fillna(0).to_numpy()[rows], _SHOWN_VARIABLES)]
 
 
 def _both(tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
@@ -180,15 +185,18 @@ def redundancy(fit: Fit, sets: Sequence[SetResults], pairs: int) -> Section:
     return Section("Redundancy", shown, note=note)
 
 
-def omissions(fit: Fit, sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]) -> list[str]:
+def omissions(
+    fit: Fit, pairs: int, rows: Sequence[Array], selected: Sequence[Array | None]
+) -> list[str]:
     """Notes on the pairs and variables that the tables leave out."""
     notes = []
     if pairs < fit.pairs:
         notes.append(f"Tables of variables show the first {pairs} of {fit.pairs} pairs.")
-    for name, each, shown in zip("XY", sets, rows, strict=True):
+    for name, each, shown, chosen in zip("XY", fit.source.schema.sets, rows, selected, strict=True):
+        which = "with the largest loadings" if chosen is None else "selected that load most"
+        which = "selected" if chosen is not None and len(shown) == chosen.sum() else which
         if len(shown) < len(each.names):
             notes.append(
-                f"Of {name}'s {len(each.names):,} variables, the {len(shown)} with the largest "
-                "loadings are shown."
+                f"Of {name}'s {len(each.names):,} variables, the {len(shown)} {which} are shown."
             )
     return notes

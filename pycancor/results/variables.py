@@ -18,7 +18,7 @@ from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.core.signs import stabilise_unpaired
 from pycancor.errors import CanCorrError, check_integer, listing
 from pycancor.inference import asymptotic
-from pycancor.inputs.frames import column_names
+from pycancor.inputs.frames import as_series, column_names
 from pycancor.inputs.new_data import map_new
 from pycancor.inputs.schema import Argument
 from pycancor.results.diagnostics import dependent_columns
@@ -193,7 +193,7 @@ class VariableSet(SetResults):
         """
         fit, solved = self._fit, self._completed
         fit.need_means("`inverse_transform`")
-        known = labels.pairs(self.rank)
+        known, scores = labels.pairs(self.rank), as_series(scores)
         if isinstance(scores, pd.Series) and scores.index.isin(known).any():
             scores = scores.to_frame().T  # one row of a frame
         elif not hasattr(scores, "name") and np.ndim(cast(Any, scores)) == 1:

@@ -161,3 +161,47 @@ def test_a_second_output_that_cannot_be_replaced_leaves_the_first(existing, monk
 def test_bad_usage(arguments):
     with pytest.raises(SystemExit, match="2"):
         main(arguments.split())
+
+
+@pytest.mark.parametrize(("name", "numbered"), [("id", True), ("ID", True), ("ID", False)])
+def test_numbering_never_overrules_a_shared_key(name, numbered, capsys):
+    X.assign(id=D.index).reset_index(drop=True).to_csv("x.csv", index=numbered)
+    Y.assign(**{name: D.index})[::-1].reset_index(drop=True).to_csv("y.csv", index=numbered)
+    assert "looks like a key" in refused(capsys, "x.csv", "y.csv")
+    close(run("x.csv", "y.csv", "--on", "id")["cancorr"], EXPECTED)
+
+
+def test_keys_under_two_names_that_are_floats_or_a_missing_code():
+    X.assign(id=D.index).to_csv("x.csv", index=False)
+    Y.assign(subject=1.0 * D.index)[::-1].to_csv("y.csv", index=False)
+    out = run("x.csv", "y.csv", "--on", "id", "--on", "subject", "--na", str(D.index[3]))
+    close(out["cancorr"], EXPECTED)
+
+
+def test_a_diagonal_of_reliabilities_is_queried(capsys):
+    (D[[*"abuv"]].corr() - 0.05 * np.eye(4)).to_csv("m.csv")
+    main(["m.csv", "--matrix", "--x", "a,b", "--y", "u,v"])
+    assert "read as covariances" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "fit"),
+    [(["--pca", "2,0.5"], lambda model: model.fit_pca((2, 0.5))),
+     (["--ridge", "shrinkage"], lambda model: model.fit_regularized("shrinkage")),
+     (["--sparse", "pmd:0.8"], lambda model: model.fit_sparse(0.8, "pmd")),
+     (["--sparse", "cv"], lambda model: model.fit_sparse(rng=1, groups=np.arange(30)))],
+)  # fmt: skip
+def test_wide_fits_with_their_tests(options, fit):
+    groups = np.arange(30)
+    D.assign(subject=groups).to_csv("d.csv")
+    drawing = ["--groups", "subject", "--seed", "1", "--cv", "3", "--permutations", "19"]
+    out, res = run("d.csv", "--x", "a,b,c", "--y", "u,v", *options, *drawing), fit(CanCorr(Y, X))
+    close(out["cancorr"], res.cancorr, 1e-8)
+    close(
+        out["tables"]["cross_validate"]["data"], res.cross_validate(3, groups=groups, rng=1), 1e-8
+    )
+    close(
+        out["tables"]["permutation_test"]["data"],
+        res.permutation_test(19, rng=1, groups=groups),
+        1e-8,
+    )

@@ -1,9 +1,11 @@
+import mpmath
 import numpy as np
 import pytest
 from scipy.spatial.distance import cosine
 from scipy.stats import sem
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
+from tests import recorded
 from tests.support import close, frame, residuals, sample
 
 
@@ -113,14 +115,12 @@ def test_combines_with_weights_covariates_and_matrices():
     x, y = (residuals(long[[*names]], long.z) for names in ("abc", "uv"))
     close(counted.fit_regularized(0.5).singular_values, dense(x, y, (0.5, 0.5))[0])
     repeated = CanCorr.from_formula("u + v ~ a + b + c | z", long)
-    close(*(m.fit_regularized("cv", rng=0).cv_scores["score"] for m in (counted, repeated)))
+    close(*(m.fit_regularized("shrinkage").alpha for m in (counted, repeated)))
     matrix = CanCorr.from_cov(np.cov(np.hstack([x, y]).T), [3, 4], [0, 1, 2])
     close(matrix.fit_regularized(2, False).singular_values, dense(x, y, (2, 2), False)[0])
 
 
-@pytest.mark.parametrize(
-    "name", ["wilks_test", "bartlett_test", "mv_test", "permutation_test", "bootstrap", "predict"]
-)
+@pytest.mark.parametrize("name", ["wilks_test", "bartlett_test", "mv_test", "bootstrap", "predict"])
 def test_refuses_what_is_classical(name):
     with pytest.raises(CanCorrError, match="classical CCA only"):
         getattr(CanCorr(*sample()).fit_regularized(1), name)()
@@ -134,3 +134,52 @@ def test_refuses_what_is_classical(name):
 def test_bad_options(options):
     with pytest.raises(CanCorrError, match="`alpha|`cv`"):
         CanCorr(*sample()).fit_regularized(**options)
+
+
+def test_shrinkage_is_mixomics():
+    (x, y), (case,) = recorded.sets("wide").values(), recorded.cases("mixomics")
+    res = CanCorr(y, x).fit_regularized("shrinkage")
+    close([alpha / (1 + alpha) for alpha in res.alpha], case["lambda"])
+    close(res.singular_values[:10], case["cor"])
+    # mixOmics shrinks the variances too, and its coefficients are on that scale.
+    ratio = res.x.std_coef.iloc[:, :3] / (case["xcoef"] * np.sqrt(case["x_shrunk_var"])[:, None])
+    close(ratio / ratio.iloc[0], 1)
+
+
+def test_complete_shrinkage_is_the_svd_of_the_correlations():
+    x, y = np.kron([[1, 1], [1, -1], [-1, 1], [-1, -1]], np.ones((15, 1))), sample()[1][:, :1]
+    res = CanCorr(y, x).fit_regularized("shrinkage")
+    assert res.alpha[1] == 0
+    close(cosine(res.x.std_coef["CC1"].abs(), np.abs(np.corrcoef(y.T, x.T)[0, 1:])), 0)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("kind", ["dummies", "sum", "float32"])
+def test_rounding_makes_no_pair(kind, standardize):
+    rng = np.random.default_rng(1)
+    ab, y = 100 + rng.normal(size=(20_000, 2)), rng.normal(size=(20_000, 4))
+    x = (
+        np.eye(3)[rng.integers(3, size=20_000)]
+        if kind == "dummies"
+        else ab @ [[1, 0, 1], [0, 1, 1]]
+    )
+    res = CanCorr(y, x.astype("f4" if kind == "float32" else "f8")).fit_regularized(
+        0.1, standardize
+    )
+    assert len(res.cancorr) == res.x.rank == 2
+    assert res.x.coef.abs().max(axis=None) < 10
+
+
+@pytest.mark.parametrize("alpha", [1e-24, 1e-3])
+def test_columns_of_very_different_units_against_high_precision(alpha):
+    x, y = sample(0, 30, 3, 3)
+    x = x * [1e-10, 1e10, 1]
+    res = CanCorr(y, x).fit_regularized((alpha, 0), standardize=False)
+    with mpmath.workdps(80):
+        z = (mpmath.eye(30) - mpmath.ones(30) / 30) * mpmath.matrix(np.hstack([x, y]).tolist())
+        s = z.T * z / 29
+        whiten = [mpmath.cholesky(m) ** -1 for m in (s[:3, :3] + alpha * mpmath.eye(3), s[3:, 3:])]
+        u, d, _ = mpmath.svd_r(whiten[0] * s[:3, 3:] * whiten[1].T)
+        expected = np.array((z[:, :3] * whiten[0].T * u).tolist(), dtype=float)
+    close(res.singular_values / [float(each) for each in d], 1, 1e-6)
+    close(res.x.scores.abs(), np.abs(expected) / expected.std(axis=0, ddof=1), 1e-6)

@@ -167,3 +167,23 @@ def test_matrices(form):
 def test_what_is_no_matrix(text, message):
     with pytest.raises(CanCorrError, match=message):
         read(text, matrix=True)
+
+
+def test_a_summary_leaves_out_the_missing_codes_too():
+    gappy = NAMED.mask(np.eye(*NAMED.shape, dtype=bool))
+    text = gappy.fillna(-99).to_csv() + gappy.agg(["mean", "std"]).round(2).to_csv(header=False)
+    with pytest.warns(CanCorrWarning, match="of the rows above"):
+        assert len(read(text, na=[-99])) == len(NAMED)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(3, None)])
+def test_a_block_with_quartiles(rows):
+    table = frame(0, 40)[[*"abuv"]].rename(index=lambda i: chr(i + 100) * 3)
+    with pytest.warns(CanCorrWarning, match="of the rows above"):
+        assert len(read(pd.concat([table, table.describe()[rows]]).to_csv())) == 40
+
+
+def test_stale_summaries_are_pointed_out():
+    text = NAMED[1:].to_csv() + NAMED.agg(["mean", "std"]).to_csv(header=False)
+    with pytest.warns(CanCorrWarning, match="'mean'.* was read as data.*--footer 2"):
+        read(text)

@@ -136,3 +136,20 @@ def test_losing_over_a_fifth_of_the_rows_names_the_columns(model):
 def test_complex_input_is_not_sent_to_another_analysis():
     with pytest.raises(CanCorrError, match="complex variables is not supported"):
         CanCorr(*(each + 1j for each in sample()))
+
+
+def test_one_xarray_row_is_matched_by_its_labels():
+    data = frame()
+    res = CanCorr(data[[*"uv"]], data[[*"ab"]]).fit()
+    close(res.x.transform(xr.DataArray(data[[*"ba"]])[0]), res.x.scores[:1])
+    close(res.x.inverse_transform(xr.DataArray(res.x.scores)[0]), data[[*"ab"]][:1])
+
+
+def test_an_xarray_coordinate_that_is_no_index_labels_rows_too():
+    ids = np.arange(60)
+    x, y = (
+        xr.DataArray(each, {"id": ("row", own)}, ["row", "column"])
+        for each, own in zip(sample(), (ids, ids[::-1]), strict=True)
+    )
+    with pytest.raises(CanCorrError, match="different row indexes"):
+        CanCorr(y, x)

@@ -1,0 +1,153 @@
+"""Which rows to hold out, and the correlation of held-out scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pycancor.core.linalg import Array
+from pycancor.errors import CanCorrError, check_integer, plural
+
+_FEWEST = 3  # rows that have a correlation of their own
+_KINDS = 'Give a number of folds, "loo", or (train, test) pairs of row positions.'
+Split = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Splits:
+    """The positions of the training rows and the held-out rows of each fold.
+
+    They are `pooled` if some fold is too small to be scored alone.
+    """
+
+    tests: Sequence[Array]
+    trains: Sequence[Array] | None
+    used: Array
+    pooled: bool
+
+    def __len__(self) -> int:
+        return len(self.tests)
+
+    def __iter__(self) -> Iterator[Split]:
+        for at, test in enumerate(self.tests):
+            yield (
+                np.setdiff1d(self.used, test, True) if self.trains is None else self.trains[at],
+                test,
+            )
+
+
+def _positions(given: Any, n: int) -> Array:
+    rows = np.asarray(given)
+    if rows.ndim != 1 or rows.dtype.kind not in "iu" or not len(rows):
+        raise CanCorrError(f"`cv` has a part that is no list of row positions. {_KINDS}")
+    if rows.min() < 0 or rows.max() >= n:
+        raise CanCorrError(
+            f"`cv` has the position {rows.min() if rows.min() < 0 else rows.max()}, and the "
+            f"model's rows are 0 to {n - 1}. Split the rows that the model was given."
+        )
+    return np.unique(rows)
+
+
+def _given(cv: Any, used: Array, groups: Array | None) -> list[Split]:
+    rows = np.flatnonzero(used)
+    if splitter := hasattr(cv, "split") and not isinstance(cv, str):
+        cv = cv.split(rows[:, None], **({} if groups is None else {"groups": groups[rows]}))
+    try:
+        pairs = [(train, test) for train, test in cv]
+    except (TypeError, ValueError) as error:
+        cause = f"gave no splits ({error})" if splitter else f"cannot be {cv!r:.60}"
+        raise CanCorrError(f"`cv` {cause}. {_KINDS}") from None
+    if not pairs:
+        raise CanCorrError("`cv` holds no splits. A generator serves only once: make it a list.")
+    found = [(_positions(a, len(used)), _positions(b, len(used))) for a, b in pairs]
+    if splitter or max(max(a[-1], b[-1]) for a, b in found) == len(rows) - 1:
+        found = [(rows[a], rows[b]) for a, b in found]  # splits of only the rows that are used
+    return found
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to split any part of a model's rows. `groups` numbers each of the rows, or is None."""
+
+    cv: int | str | Sequence[Split]
+    groups: Array | None
+
+    @classmethod
+    def checked(cls, cv: Any, used: Array, groups: Array | None) -> Plan:
+        """A plan from the user's `cv`."""
+        if isinstance(cv, str) and cv == "loo":
+            return cls(cv, groups)
+        if cv is None or isinstance(cv, int | float | np.number):
+            return cls(check_integer("cv", cv, 2), groups)
+        found = _given(cv, used, groups)
+        units = np.arange(len(used)) if groups is None else groups
+        for at, split in enumerate(found, 1):
+            train, test = (units[rows[used[rows]]] for rows in split)
+            if np.isin(test, train).any():
+                raise CanCorrError(
+                    f"Split {at} of `cv` has the same {'rows' if groups is None else '`groups`'} "
+                    "on both sides, so nothing is truly held out. Keep them apart."
+                )
+        return cls(found, groups)
+
+    def splits(self, used: Array, count: int, rng: np.random.Generator) -> Splits:
+        """Split the rows `used`, which stand for `count` observations."""
+        rows = np.flatnonzero(used)
+        if not isinstance(self.cv, int | str):
+            kept = [(a[used[a]], b[used[b]]) for a, b in self.cv]
+            kept = [(a, b) for a, b in kept if len(a) >= _FEWEST and len(b)]
+            if not kept:
+                raise CanCorrError(
+                    "No split in `cv` has rows on both sides. Give a number of folds."
+                )
+            trains, tests = [a for a, _ in kept], [b for _, b in kept]
+            return Splits(tests, trains, rows, min(map(len, tests)) < _FEWEST)
+        units = np.unique(rows if self.groups is None else self.groups[rows], return_inverse=True)[
+            1
+        ]
+        sizes = np.bincount(units)
+        if self.cv == "loo":
+            self._check(2, len(sizes), count)
+            fold, folds = units, len(sizes)
+        else:
+            self._check(int(self.cv), len(sizes), count)
+            order, folds = rng.permutation(len(sizes)), min(int(self.cv), len(sizes))
+            order = order[np.argsort(-sizes[order], kind="stable")]  # so that folds are alike
+            fold = (np.argsort(order) % folds)[units]
+        tests = np.split(rows[np.argsort(fold, kind="stable")], np.cumsum(np.bincount(fold))[:-1])
+        alone = self.groups is not None and len(sizes) < 2 * folds  # nothing varies between groups
+        return Splits(tests, None, rows, alone or min(map(len, tests)) < _FEWEST)
+
+    def _check(self, folds: int, units: int, count: int) -> None:
+        if self.groups is not None and units < folds:
+            raise CanCorrError(
+                f"`groups` has {plural(units, 'label')}, and {folds} folds need one each. Lower "
+                "`cv`."
+            )
+        if count < _FEWEST * folds or units < 2:
+            raise CanCorrError(
+                f"{folds} folds need {_FEWEST * folds} rows, so that each has a correlation to "
+                f'score, and there are {count}. Lower `cv`, or make it "loo".'
+            )
+
+
+def products(scores: Array) -> Array:
+    """The cross-products (..., sets, sets) of scores (..., rows, sets)."""
+    return np.swapaxes(scores, -1, -2) @ scores
+
+
+def correlation(gram: Array) -> Array:
+    """The mean correlation between the sets, from their `products`; NaN if one is constant."""
+    length = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
+    first, second = np.triu_indices(gram.shape[-1], 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        each = gram[..., first, second] / length[..., first] / length[..., second]
+    return np.clip(each, -1.0, 1.0).mean(axis=-1)
+
+
+def by_fold(grams: Sequence[Array], pooled: bool) -> Array:
+    """The correlations in each fold, or in one row for all of them."""
+    return correlation(np.sum(grams, axis=0, keepdims=True) if pooled else np.array(grams))

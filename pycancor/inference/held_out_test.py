@@ -1,0 +1,90 @@
+"""Permutation tests of held-out correlations.
+
+Covariates are taken out of the moving set before it is permuted, and again from each permutation
+(Freedman and Lane 1983). Statistics map orders of the rows, (size, n), to (size, pairs).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pycancor.core.linalg import Array
+from pycancor.inference import draws, folds
+from pycancor.inference.folds import Splits
+from pycancor.progress import Tick
+
+Statistic = Callable[[Array], Array]
+
+
+def less(columns: Array, nuisance: Array) -> Array:
+    """What regression on `nuisance` leaves of the columns."""
+    return columns - nuisance @ (np.linalg.pinv(nuisance, 1e-7) @ columns)
+
+
+def of_scores(x: Array, y: Array, nuisance: Array) -> Statistic:
+    """The correlations of held-out scores (n, pairs), given `nuisance`, which has the constant."""
+    x, y = less(x, nuisance), less(y, nuisance)
+
+    def statistic(orders: Array) -> Array:
+        scores = np.stack(np.broadcast_arrays(x, less(y[orders], nuisance)), axis=-1)
+        return np.nan_to_num(folds.correlation(folds.products(scores.swapaxes(1, 2))))
+
+    return statistic
+
+
+def _whiten(
+    columns: Array, nuisance: Array, split: folds.Split, alphas: Array
+) -> tuple[Array, Array, Array]:
+    """Stacks of rows on their training components: the training rows, the others, the dampings."""
+    train, test = split
+    rest = columns - nuisance @ (np.linalg.pinv(nuisance[train], 1e-7) @ columns[:, train])
+    values, axes = np.linalg.eigh(folds.products(rest[:, train]) / len(train))
+    real = values > 1e-13 * values[:, -1:]
+    damping = real[:, None] / np.sqrt(np.where(real, values, 1.0)[:, None] + alphas[:, None])
+    return rest[:, train] @ axes, rest[:, test] @ axes, damping
+
+
+def of_ridge(
+    sets: Sequence[Array], nuisance: Array, grids: Sequence[Array], splits: Splits, pairs: int
+) -> Statistic:
+    """Ridge's mean held-out correlations, each at its best point of the `grids`.
+
+    `sets` are the rows on their principal components, and the second, the narrower, moves.
+    """
+    fixed = [_whiten(sets[0][None], nuisance, split, grids[0]) for split in splits]
+
+    def statistic(orders: Array) -> Array:
+        grams, moved = [], sets[1][orders]
+        for split, (x, x_test, x_damp) in zip(splits, fixed, strict=True):
+            y, y_test, y_damp = _whiten(moved, nuisance, split, grids[1])
+            # Axes: permutation, X's penalty, Y's penalty, and then a matrix.
+            cross = (x.swapaxes(1, 2) @ y)[:, None] * x_damp[..., None]
+            y_damp = y_damp[:, None, :, :, None]
+            square = folds.products(cross)[:, :, None] * y_damp * y_damp.swapaxes(-1, -2)
+            b = np.linalg.eigh(square)[1][..., : -pairs - 1 : -1] * y_damp
+            a = cross[:, :, None] @ b * x_damp[:, :, None, :, None]
+            scores = np.stack([x_test[:, None, None] @ a, y_test[:, None, None] @ b], axis=-1)
+            if not splits.pooled:
+                scores -= scores.mean(axis=-3, keepdims=True)
+            grams.append(folds.products(scores.swapaxes(-2, -3)))
+        return np.nan_to_num(folds.by_fold(grams, splits.pooled)).mean(axis=0).max(axis=(1, 2))
+
+    return statistic
+
+
+def pvalues(
+    statistic: Statistic,
+    shuffle: Callable[[int], Array],
+    cells: int,
+    n_resamples: int,
+    tick: Tick,
+) -> tuple[Array, Array]:
+    """The statistics and their one-sided p-values. Each permutation takes `cells` of memory."""
+    observed = statistic(np.sort(shuffle(1)))[0]
+    count = np.zeros(len(observed))
+    for size in draws.batches(n_resamples, cells):
+        count += np.sum(statistic(shuffle(size)) >= observed - 1e-10, axis=0)
+        tick(size)
+    return observed, np.maximum.accumulate((1 + count) / (1 + n_resamples))

@@ -1,0 +1,166 @@
+"""Held-out correlations, against refits and scikit-learn's splitters."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
+
+from pycancor import CanCorr, CanCorrError, CanCorrWarning
+from tests.support import close, frame, sample
+
+FITS = {
+    "classical": lambda model: model.fit(),
+    "ridge": lambda model: model.fit_regularized((0.5, 2), standardize=False),
+    "shrinkage": lambda model: model.fit_regularized("shrinkage"),
+    "tuned": lambda model: model.fit_regularized("cv", alphas=[0.01, 1, 100], cv="loo"),
+    "pca": lambda model: model.fit_pca(2),
+    "lasso": lambda model: model.fit_sparse(0.1, pairs=2),
+    "pmd": lambda model: model.fit_sparse(0.8, "pmd", pairs=2),
+    "non-negative": lambda model: model.fit_nonnegative(0),
+}
+D = frame(0, 40)
+
+
+def weighted_correlation(u, v, weights):
+    cov = np.cov(u, v, aweights=weights)
+    return cov[0, 1] / np.sqrt(cov[0, 0] * cov[1, 1])
+
+
+@pytest.mark.parametrize("kind", FITS)
+@pytest.mark.parametrize("options", [{}, {"partial": "z", "weights": "w", "freq_weights": "f"}])
+def test_each_fold_is_a_fresh_fit_to_the_other_rows(kind, options):
+    def fit(rows):
+        return FITS[kind](CanCorr.from_formula("u + v ~ a + b + c", rows, **options))
+
+    splits = list(KFold(3).split(D))
+    found = pickle.loads(pickle.dumps(fit(D))).cross_validate(splits, rng=0)
+    for (train, test), (_, row) in zip(splits, found.iterrows(), strict=True):
+        again, new = fit(D.iloc[train]), D.iloc[test]
+        weights = new.w * new.f if options else None
+        u, v = again.x.transform(new), again.y.transform(new)
+        expected = [weighted_correlation(u[pair], v[pair], weights) for pair in u]
+        close(row, expected, 1e-6)
+        close(again.evaluate(new, weights=weights), expected)
+
+
+def test_one_row_out_pools_the_scores_about_the_training_means():
+    x, y = sample(0, 20)
+    scores = []
+    for train, test in LeaveOneOut().split(x):
+        res = CanCorr(y[train], x[train]).fit(ddof=0)
+        scores.append([res.x.transform(x[test]).iloc[0], res.y.transform(y[test]).iloc[0]])
+    u, v = np.swapaxes(scores, 0, 1)
+    expected = np.sum(u * v, axis=0) / np.linalg.norm(u, axis=0) / np.linalg.norm(v, axis=0)
+    for cv in ("loo", LeaveOneOut()):
+        close(CanCorr(y, x).fit().cross_validate(cv).loc["pooled"], expected)
+
+
+def test_a_reversed_relation_keeps_its_sign():
+    x, y = sample()
+    res = CanCorr(y, x).fit()
+    close(res.evaluate(-y, x), -res.cancorr)
+    close(res.evaluate(da.from_array(y, (20, 4)), da.from_array(x, (30, 3))), res.cancorr)
+
+
+def test_groups_are_held_out_whole_also_in_tuning():
+    rng, subject = np.random.default_rng(0), np.arange(120) // 4
+    grouped, loose = [], []
+    for _ in range(12):
+        x, y = (rng.normal(size=(30, p))[subject] + rng.normal(size=(120, p)) / 2 for p in (40, 10))
+        res = CanCorr(y, x).fit_regularized("cv", alphas=[0.1, 10], groups=subject, rng=rng)
+        grouped.append(res.cross_validate(pairs=1, rng=rng).mean())
+        loose.append(CanCorr(y, x).fit_regularized(1).cross_validate(pairs=1, rng=rng).mean())
+    assert abs(np.mean(grouped)) < 0.15 < 0.5 < np.mean(loose)
+    splits = list(GroupKFold(5).split(x, groups=subject))
+    close(res.cross_validate(GroupKFold(5), rng=0), res.cross_validate(splits, rng=0))
+
+
+def test_copies_of_a_row_stay_together():
+    x, y = sample(0, 40, 50, 5)
+    models = (CanCorr(y, x, freq_weights=np.full(40, f)) for f in (3, 1))
+    close(*(model.fit_regularized("cv", rng=0).cv_scores["score"] for model in models))
+
+
+def test_positions_count_all_rows_or_only_the_complete_ones():
+    gappy = D.assign(a=D.a.mask(np.arange(40) % 10 == 0))
+    whole, clean = (CanCorr.from_formula("u + v ~ a + b", d).fit() for d in (gappy, gappy.dropna()))
+    expected = clean.cross_validate(KFold(4))
+    for rows in (gappy, gappy.dropna()):
+        close(whole.cross_validate(KFold(4).split(rows)), expected)
+    assert len(whole.cross_validate(ShuffleSplit(7, test_size=0.3, random_state=0))) == 7
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"cv": 1}, "`cv`"), ({"cv": 20}, "20 folds need"), ({"cv": "all"}, "`cv` cannot"),
+     ({"cv": []}, "no splits"), ({"cv": [(range(30), range(25, 40))]}, "same rows"),
+     ({"cv": [(range(30), [40])]}, "position 40"), ({"groups": [1, 2] * 20}, "2 labels"),
+     ({"cv": KFold(2), "groups": [1, 2] * 20}, "same `groups`"),
+     ({"groups": [1]}, "one label for")],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore:The groups parameter")
+def test_bad_splits(options, message):
+    with pytest.raises(CanCorrError, match=message):
+        CanCorr.from_formula("u + v ~ a + b", D).fit().cross_validate(**options)
+
+
+def test_evaluate_refuses_and_warns():
+    res = CanCorr(D[[*"uv"]], D[[*"ab"]], weights=D.w).fit()
+    with pytest.warns(CanCorrWarning, match="new rows count equally"):
+        res.evaluate(D)
+    with pytest.raises(CanCorrError, match="different row indexes"):
+        res.evaluate(D, D[::-1], weights=np.ones(40))
+    with pytest.raises(CanCorrError, match="3 complete rows"):
+        res.evaluate(D[:2], weights=[1, 1])
+    with pytest.raises(CanCorrError, match="Pass `exog`"):
+        CanCorr(*sample()).fit().evaluate(np.ones((9, 7)))
+
+
+@pytest.mark.parametrize("kind", ["ridge", "tuned", "lasso", "pmd"])
+def test_the_test_finds_a_relation_and_is_blind_to_covariates(kind):
+    data = frame(0, 90)
+    shifted = data.assign(u=data.u + 50 * data.z, a=data.a - 20 * data.z)
+    fits = [FITS[kind](CanCorr.from_formula("u + v ~ a + b + c | z", d)) for d in (data, shifted)]
+    tables = [res.permutation_test(99, rng=0) for res in fits]
+    close(*tables, 1e-6)
+    assert tables[0]["pvalue"].iloc[0] == 0.01
+    assert tables[0]["pvalue"].is_monotonic_increasing
+    text = str(fits[0].summary(permutation=tables[0], cross_validation=fits[0].cross_validate(3)))
+    assert "Held-out permutation test" in text
+    assert "Held-out correlations" in text
+
+
+def test_ridges_statistic_is_the_cross_validated_correlation():
+    x, y = sample(0, 40, 50, 6)
+    for sets in ((x, y), (y, x)):
+        res = CanCorr(*sets).fit_regularized((3, 0.5), standardize=False, ddof=0)
+        close(res.permutation_test(9, rng=4)["statistic"], res.cross_validate(rng=4).mean(), 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "test", "message"),
+    [({"weights": "w"}, {}, "unequal weights"), ({"freq_weights": "f"}, {}, "frequencies"),
+     ({"center": False}, {}, "center=False"), ({"partial": {"x": "z"}}, {}, "different covariates"),
+     ({}, {"blocks": [1, 2] * 20}, "`blocks`")],
+)  # fmt: skip
+def test_the_test_refuses_rows_that_cannot_move(model, test, message):
+    with pytest.raises(CanCorrError, match=message):
+        CanCorr.from_formula("u + v ~ a + b", D, **model).fit_regularized(1).permutation_test(
+            **test
+        )
+
+
+def test_a_tuned_report_leads_with_its_held_out_correlation():
+    model = CanCorr(*sample())
+    for alphas, words in (([1, 2], "so tuning flatters it"), ([1], "does not flatter")):
+        res = model.fit_regularized("cv", alphas=alphas, rng=0)
+        text = " ".join(str(res.summary()).split())
+        assert text.index(f"Held-out correlation {res.cv_scores['score'].max():.4f}") < text.index(
+            "X set"
+        )
+        assert words in text
+    with pytest.raises(CanCorrError, match="`cross_validation`"):
+        res.summary(cross_validation=pd.DataFrame(model.fit().cross_validate().to_numpy()))
