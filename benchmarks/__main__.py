@@ -9,7 +9,14 @@ from importlib.metadata import version
 from benchmarks import features, files, fitting
 
 ALL = (fitting.speed, fitting.small, fitting.memory)
-ALL += (features.dask, features.permutation, features.ridge, features.layout, files.reader)
+ALL += (
+    features.dask,
+    features.permutation,
+    features.ridge,
+    features.sparse,
+    features.layout,
+    files.reader,
+)
 
 
 def main(names):

@@ -1,4 +1,4 @@
-"""Permutation, ridge, layouts and Dask."""
+"""Permutation, ridge, sparse fits, layouts and Dask."""
 
 import time
 import warnings
@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import agree, in_new_process, in_r, problem, seconds, table
+from benchmarks.measure import agree, in_new_process, in_r, once, problem, seconds, table
 from pycancor import CanCorr, layout_cancorr
 
 _R_PERMUTATION = """
@@ -56,6 +56,39 @@ def ridge():
         ["100 × (1,000 + 100)", f"{ours:.2f}", "", f"{zoo:.1f}", f"{zoo / ours:.0f}×"],
     ]
     table(["Shape", "pycancor, s", "MB", "cca-zoo, s", "Ratio"], rows)
+
+
+def _hidden_pair():
+    x, y = problem(100, 20_000, 500, seed=1)
+    y = np.random.default_rng(2).standard_normal(y.shape)
+    y[:, :3] += 2 * (x[:, :3] - 10).sum(axis=1, keepdims=True)
+    return x, y
+
+
+def tuned_lasso():
+    x, y = _hidden_pair()
+    return seconds(lambda: CanCorr(y, x).fit_sparse(rng=0), 1)
+
+
+def tuned_pmd():
+    x, y = _hidden_pair()
+    return seconds(lambda: CanCorr(y, x).fit_sparse("cv", "pmd", rng=0), 1)
+
+
+def zoo_lasso():
+    from cca_zoo.sparse import IPLSCCA
+
+    views = [(each - each.mean(0)) / each.std(0) for each in _hidden_pair()]
+    warnings.simplefilter("ignore")
+    return once(lambda: IPLSCCA(1, alpha=0.2, random_state=0).fit(views))
+
+
+def sparse():
+    """100 × (20,000 + 500). MB is the peak of the whole process."""
+    kinds = {"Lasso, tuned": tuned_lasso, "PMD, tuned": tuned_pmd}
+    kinds["cca-zoo's `IPLSCCA`, one penalty"] = zoo_lasso
+    found = {name: in_new_process(function) for name, function in kinds.items()}
+    table(["Fit", "Seconds", "MB"], [[k, f"{t:.1f}", f"{mb:.0f}"] for k, (t, mb) in found.items()])
 
 
 def large_layout():
