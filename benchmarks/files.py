@@ -29,6 +29,14 @@ def pandas_reader():
     return _growth(pd.read_csv)
 
 
+def serial_reader():
+    def read(path):
+        with path.open("rb") as stream:
+            return pd.read_csv(stream)
+
+    return _growth(read)
+
+
 def reader():
     """A clean file of 200,000 × 22. MB is the growth of the whole process."""
     x, y = problem(200_000, 10, 10)
@@ -39,15 +47,10 @@ def reader():
         for name, data in {"4 decimals": frame.round(4), "17 digits": frame}.items():
             data.to_csv(_clean_file(), index=False)
             agree(read_table(_clean_file())["v0"], data["v0"], 0, "the numbers written")
-            (ours, theirs), (our_mb, their_mb) = zip(
-                *((t, peak - held) for (t, held), peak in map(in_new_process, READERS)), strict=True
-            )
-            times = [f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}×"]
-            sizes = [f"{our_mb:.0f}", f"{their_mb:.0f}", f"{our_mb / their_mb:.1f}×"]
-            rows.append([name, *times, *sizes])
+            found = map(in_new_process, (our_reader, pandas_reader, serial_reader))
+            ours, *peers = [(time, peak - held) for (time, held), peak in found]
+            ratios = [f"{ours[0] / time:.1f}× / {ours[1] / mb:.1f}×" for time, mb in peers]
+            rows.append([name, f"{ours[0]:.2f}", f"{ours[1]:.0f}", *ratios])
     finally:
         _clean_file().unlink(missing_ok=True)
-    table(["Numbers", "`read_table`, s", "pandas, s", "Ratio", "MB", "pandas, MB", "Ratio"], rows)
-
-
-READERS = (our_reader, pandas_reader)
+    table(["Numbers", "Seconds", "MB", "Time / memory of pandas", "Of pandas on one thread"], rows)

@@ -20,9 +20,9 @@ def test_links_lead_somewhere():
             linked = page.parent / target if target else page
             assert linked.is_file(), (page.name, target)
             if anchor:
-                assert (
-                    f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
-                )
+                assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text(
+                    encoding="utf-8"
+                ).lower().replace("-", " ")
 
 
 def test_docstring_example():

@@ -10,7 +10,7 @@ import numpy as np
 from pycancor.core.linalg import Array, svd
 from pycancor.core.pairs import MOST_ROUNDS, Pair
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _TUNING_ROUNDS = 1e-6, 25
 
 
 def project(g: Array, bound: float) -> Array:
@@ -54,15 +54,16 @@ class Pmd:
         _, d, v = svd((vectors * np.sqrt(np.maximum(values, 0.0))).T @ y)
         return v[:, : min(np.count_nonzero(d > 1e-7 * d[0]), x.shape[1])]
 
-    def pair(self, penalties: Sequence[float], earlier: Sequence[Pair]) -> Pair | None:
+    def pair(
+        self, penalties: Sequence[float], earlier: Sequence[Pair], rounds: int | None = None
+    ) -> Pair | None:
         """The pair that follows the `earlier` ones, or None if there is no more."""
         if len(earlier) == self._starts.shape[1]:
             return None
         taken: list[tuple[Array, Sequence[Array]]] = []
 
         def times(at: int, other: Array) -> Array:
-            used = np.flatnonzero(other)
-            g = (self.columns[1 - at][:, used] @ other[used]) @ self.columns[at]
+            g = (self.columns[1 - at] @ other) @ self.columns[at]
             return g - sum(d * w[at] * (w[1 - at] @ other) for d, w in taken)
 
         def update(at: int, other: Array) -> Array:
@@ -77,7 +78,7 @@ class Pmd:
         start = self._starts[:, len(earlier)]
         start = -start if self.nonnegative and start.sum() < 0 else start
         for v in (start, -start)[: 1 + self.nonnegative]:
-            for _ in range(MOST_ROUNDS):
+            for _ in range(rounds or MOST_ROUNDS):
                 u = update(0, v)
                 v, before = update(1, u), v
                 if converged := np.abs(v - before).sum() <= _TOLERANCE:
@@ -87,5 +88,7 @@ class Pmd:
         return None
 
     def path(self, grid: Array) -> dict[int, Pair | None]:
-        """The first pair at each point of the grid."""
-        return {at: self.pair((penalty, penalty), ()) for at, penalty in enumerate(grid)}
+        """The first pair at each point of the grid, near enough to judge it."""
+        return {
+            at: self.pair((penalty, penalty), (), _TUNING_ROUNDS) for at, penalty in enumerate(grid)
+        }

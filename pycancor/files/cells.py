@@ -199,7 +199,8 @@ class Column:
 
     def numbers(self, mark: str) -> Array:
         """The column as numbers: integers if it is complete and written as such."""
-        values = self._spread(self.readings[mark], mark) + 0.0  # -0 is 0, whoever parsed it
+        values = self._spread(self.readings[mark], mark)
+        values += 0.0  # -0 is 0, whoever parsed it
         middle = self.parsed(mark)
         spelt = mark not in self._spelling and "e" not in self._spelling
         if not spelt or (middle is not None and middle.dtype.kind == "f"):

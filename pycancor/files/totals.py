@@ -57,7 +57,8 @@ class _Foot:
             column.loosely(self.mark),
             [value_of(word, self.mark)[0] for word in column.missing],
         )
-        return np.where(np.isin(values, codes), np.nan, values)
+        values[np.isin(values, [code for code in codes if code == code])] = np.nan
+        return values
 
     def _above(self, j: int, rows: int) -> tuple[Array, dict[str, float]]:
         """A column's values in order without its last `rows`, and their statistics."""
