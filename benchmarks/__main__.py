@@ -14,6 +14,7 @@ ALL += (
     features.permutation,
     features.ridge,
     features.sparse,
+    features.several,
     features.layout,
     files.reader,
 )

@@ -1,4 +1,4 @@
-"""Permutation, ridge, sparse fits, layouts and Dask."""
+"""Permutation, ridge, sparse fits, several sets, layouts and Dask."""
 
 import time
 import warnings
@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import agree, in_new_process, in_r, once, problem, seconds, table
-from pycancor import CanCorr, layout_cancorr
+from benchmarks.measure import agree, allocated, in_new_process, in_r, once, problem, seconds, table
+from pycancor import CanCorr, MultiCanCorr, layout_cancorr
 
 _R_PERMUTATION = """
 observed <- sum(log1p(-cancor(x, y)$cor^2))
@@ -89,6 +89,28 @@ def sparse():
     kinds["cca-zoo's `IPLSCCA`, one penalty"] = zoo_lasso
     found = {name: in_new_process(function) for name, function in kinds.items()}
     table(["Fit", "Seconds", "MB"], [[k, f"{t:.1f}", f"{mb:.0f}"] for k, (t, mb) in found.items()])
+
+
+def several():
+    """Four sets of 25 columns. MB is the peak beyond the input."""
+    from cca_zoo.linear import MCCA
+
+    rows = []
+    for n in (200_000, 800_000):
+        sets = dict(enumerate(np.hsplit(np.hstack(problem(n, 50, 50)), 4)))
+
+        def fit(sets=sets):
+            return [each.coef for each in MultiCanCorr(sets).fit(pairs=3).sets.values()]
+
+        ours, (mb, coef), theirs = seconds(fit, 5), allocated(fit), ["not run", ""]
+        if not rows:
+            peer, views = MCCA(3), list(sets.values())
+            zoo = seconds(lambda peer=peer, views=views: peer.fit(views), 3)
+            scores = views[0] @ coef[0]["CC1"], peer.transform(views)[0][:, 0]
+            agree(abs(np.corrcoef(*scores)[0, 1]), 1, 1e-10, "cca-zoo")
+            theirs = [f"{1e3 * zoo:,.0f}", f"{zoo / ours:.0f}×"]
+        rows.append([f"{n:,}", f"{1e3 * ours:,.0f}", f"{mb:.0f}", *theirs])
+    table(["Rows", "ms", "MB", "cca-zoo, ms", "Ratio"], rows)
 
 
 def large_layout():

@@ -6,6 +6,7 @@ from pycancor.files import read_table
 from pycancor.inference.power import power, sample_size
 from pycancor.methods.layout import layout_cancorr
 from pycancor.model import CanCorr
+from pycancor.multi import MultiCanCorr
 from pycancor.r.cancor import cancor
 from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.classical import CanCorrResults
@@ -23,6 +24,7 @@ __all__ = [
     "CanCorrResults",
     "CanCorrWarning",
     "LayoutResults",
+    "MultiCanCorr",
     "NonNegativeResults",
     "RegularizedResults",
     "SparseResults",

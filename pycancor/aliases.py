@@ -15,6 +15,8 @@ ColumnLike: TypeAlias = ArrayLike | pd.Series
 TableOut: TypeAlias = Any
 """A pandas object, or a lazy Dask collection if the rows came as one."""
 Covariates: TypeAlias = TableLike | Mapping[Literal["x", "y"], TableLike | None]
+Name: TypeAlias = Any
+"""The key of a set in a dict: usually a word."""
 Names: TypeAlias = Hashable | Iterable[Hashable]
 """One column's label or position, or several."""
 CovariateNames: TypeAlias = Names | Mapping[Literal["x", "y"], Names]

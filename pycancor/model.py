@@ -31,9 +31,9 @@ from pycancor.habits import TOL, StatsmodelsHabits, namespace, rank_tolerance
 from pycancor.inputs.chunks import read_chunks
 from pycancor.inputs.covariance import read_covariance
 from pycancor.inputs.formula.reading import read_formula
-from pycancor.inputs.frames import as_names, is_lazy
-from pycancor.inputs.lazy import DaskSource
-from pycancor.inputs.source import MemorySource, Options, Source, gather, weighting
+from pycancor.inputs.frames import as_names
+from pycancor.inputs.lazy import source_of
+from pycancor.inputs.source import Options, Source, gather, weighting
 from pycancor.methods.classical import fit_classical
 from pycancor.methods.nonnegative import fit_nonnegative
 from pycancor.methods.pca import fit_pca
@@ -97,8 +97,7 @@ class CanCorr(StatsmodelsHabits):
         options = Options.checked(
             missing, center, rank_tolerance(tol, tolerance), weighting(inputs)
         )
-        kind = DaskSource if any(map(is_lazy, inputs.values())) else MemorySource
-        self._source = kind(inputs, options)
+        self._source = source_of(inputs, options)
 
     def __repr__(self) -> str:
         arguments = reversed(self._source.schema.arguments)

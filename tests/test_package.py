@@ -57,6 +57,7 @@ LAYERS = [
     "methods",
     "habits",
     "model",
+    "multi",
     "sklearn",
     "datasets",
     "files",

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pycancor import CanCorr, CanCorrWarning, datasets, read_table
+from pycancor import CanCorr, CanCorrWarning, MultiCanCorr, datasets, read_table
 from pycancor.cli import main
 from pycancor.r import bridge, compare
 from tests.support import close, frame, sample
@@ -200,3 +200,38 @@ def test_workspaces_matrix_columns_old_encodings_and_havens_missing_values(tmp_p
     with pytest.warns(CanCorrWarning, match="--sheet"):
         assert read_table("d.RData").equals(table)
     close(read_table("d.RData", sheet="X"), r["X"], 0)
+
+
+@pytest.mark.parametrize(("n", "alphas"), [(60, [0.0, 0.0, 0.0]), (12, [0.3, 2.0, 0.1])])
+def test_several_sets_against_the_dense_eigenproblem(n, alphas):
+    sets = np.hsplit(np.hstack(sample(0, n, 9, 11)), [4, 13])
+    r = bridge.call(
+        """function(a, b, c, alphas) {
+          z <- scale(cbind(a, b, c)); own <- rep(1:3, c(ncol(a), ncol(b), ncol(c)))
+          within <- cor(z) * outer(own, own, "==")
+          e <- eigen(solve(within + diag(alphas[own]), cor(z) - within))
+          top <- order(-Re(e$values))[1:3]
+          u <- scale(z[, own == 2] %*% Re(e$vectors[own == 2, top]))
+          list(values = Re(e$values[top]), u = u)
+        }""",
+        *sets, np.array(alphas),
+    )  # fmt: skip
+    res = MultiCanCorr(dict(enumerate(sets))).fit(alphas, 3)
+    close(res.eigenvalues, r["values"])
+    close(res.sets[1].scores.abs(), np.abs(r["u"]))
+
+
+@pytest.mark.parametrize("end", ["rds", "csv"])
+def test_rs_row_numbers_join_a_sorted_file_to_an_unsorted_one(end, tmp_path, capsys):
+    paths = [str(tmp_path / f"{name}.{end}") for name in "xy"]
+    r = bridge.call(
+        """function(x, y) {
+          d <- data.frame(LifeCycleSavings, row.names = NULL)
+          save <- if (endsWith(x, "rds")) saveRDS else write.csv
+          save(d[2:3], x); save(d[order(d$sr), c(1, 4)], y)
+          list(cor = cancor(d[2:3], d[c(1, 4)])$cor)
+        }""",
+        *paths,
+    )
+    assert main(paths) == 0
+    assert f"{r['cor'][0]:.4f}" in capsys.readouterr().out

@@ -20,7 +20,7 @@ FITS = {
     "Ridge, tuned": lambda model, **drawing: model.fit_regularized(
         "cv", alphas=[0.01, 1, 100], **drawing
     ),
-    "Lasso": lambda model, **drawing: model.fit_sparse(0.15, pairs=2, **drawing),
+    "Lasso": lambda model, **drawing: model.fit_sparse(0.08, pairs=2, **drawing),
     "PMD": lambda model, **drawing: model.fit_sparse(0.4, "pmd", pairs=2, **drawing),
 }
 NULLS = {

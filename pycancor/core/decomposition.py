@@ -39,7 +39,7 @@ class SetSolution:
 
 @dataclass(frozen=True)
 class Solution:
-    """Both sets (X, then Y) and the cosine and sine of each pair's angle."""
+    """The sets (X first), and each pair's cosine and sine. Of more sets, the mean cosine."""
 
     sets: tuple[SetSolution, ...]
     cor: Array

@@ -1,7 +1,8 @@
-"""Permutation tests of held-out correlations.
+"""Permutation tests of held-out correlations, and of the agreement of several sets.
 
-Covariates are taken out of the moving set before it is permuted, and again from each permutation
-(Freedman and Lane 1983). Statistics map orders of the rows, (size, n), to (size, pairs).
+Covariates are taken out of a moving set before it is permuted, and again from each permutation
+(Freedman and Lane 1983). A `nuisance` holds them and the constant. The first set stays where it
+is, and a statistic maps the orders of the others' rows, (sets - 1, size, n), to (size, pairs).
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pycancor.core import multiset
 from pycancor.core.linalg import Array
 from pycancor.inference import draws, folds
 from pycancor.inference.folds import Splits
@@ -23,13 +25,26 @@ def less(columns: Array, nuisance: Array) -> Array:
     return columns - nuisance @ (np.linalg.pinv(nuisance, 1e-7) @ columns)
 
 
-def of_scores(x: Array, y: Array, nuisance: Array) -> Statistic:
-    """The correlations of held-out scores (n, pairs), given `nuisance`, which has the constant."""
-    x, y = less(x, nuisance), less(y, nuisance)
+def of_scores(scores: Sequence[Array], nuisance: Array) -> Statistic:
+    """The mean correlation of each set's held-out scores (n, pairs), given `nuisance`."""
+    first, *rest = (less(each, nuisance) for each in scores)
 
     def statistic(orders: Array) -> Array:
-        scores = np.stack(np.broadcast_arrays(x, less(y[orders], nuisance)), axis=-1)
-        return np.nan_to_num(folds.correlation(folds.products(scores.swapaxes(1, 2))))
+        moved = (less(each[order], nuisance) for each, order in zip(rest, orders, strict=True))
+        stacked = np.stack(np.broadcast_arrays(first, *moved), axis=-1)
+        return np.nan_to_num(folds.correlation(folds.products(stacked.swapaxes(1, 2))))
+
+    return statistic
+
+
+def of_eigenvalue(sets: Sequence[Array], nuisance: Array) -> Statistic:
+    """The first eigenvalue of several sets, each of independent columns, given `nuisance`."""
+    first, *rest = (np.linalg.qr(less(each, nuisance))[0] for each in sets)
+
+    def statistic(orders: Array) -> Array:
+        moved = (less(each[order], nuisance) for each, order in zip(rest, orders, strict=True))
+        bases = [np.linalg.qr(each)[0] if nuisance.shape[1] > 1 else each for each in moved]
+        return np.linalg.eigvalsh(multiset.between([first, *bases]))[:, -1:]
 
     return statistic
 
@@ -56,7 +71,7 @@ def of_ridge(
     fixed = [_whiten(sets[0][None], nuisance, split, grids[0]) for split in splits]
 
     def statistic(orders: Array) -> Array:
-        grams, moved = [], sets[1][orders]
+        grams, moved = [], sets[1][orders[0]]
         for split, (x, x_test, x_damp) in zip(splits, fixed, strict=True):
             y, y_test, y_damp = _whiten(moved, nuisance, split, grids[1])
             # Axes: permutation, X's penalty, Y's penalty, and then a matrix.

@@ -17,7 +17,7 @@ from pycancor.inputs.batch import Batch, RowMap, UnequalLengths
 from pycancor.inputs.frames import is_lazy
 from pycancor.inputs.partitions import align, in_memory, is_frame, template
 from pycancor.inputs.schema import Schema
-from pycancor.inputs.source import Options, Source, reserve_moments
+from pycancor.inputs.source import MemorySource, Options, Source, reserve_moments
 
 _FAN_IN = 8
 
@@ -119,3 +119,8 @@ class DaskSource(Source):
                 for m, n in zip(mapped, sizes, strict=True)
             ]
         )
+
+
+def source_of(inputs: Mapping[str, Any], options: Options) -> Source:
+    """The source of a model's tables, which is lazy if any of them is."""
+    return (DaskSource if any(map(is_lazy, inputs.values())) else MemorySource)(inputs, options)

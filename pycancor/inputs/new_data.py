@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,17 +11,15 @@ from pycancor.errors import CanCorrError
 from pycancor.inputs.batch import Batch, RowMap
 from pycancor.inputs.frames import column_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
-from pycancor.inputs.schema import COVARIATE_ROLES, Argument
+from pycancor.inputs.schema import Argument
 from pycancor.inputs.source import Options
 
 
-def _covariates(argument: Argument, data: Any, partial: Any) -> Any:
+def _covariates(argument: Argument, data: Any, partial: Any, keys: Sequence[Hashable]) -> Any:
     """Where to look for a table of covariates: in `partial` if given, else beside the set."""
-    if isinstance(partial, Mapping) and set(partial) <= {"x", "y"}:
-        keys = [
-            key for key, role in zip("xy", COVARIATE_ROLES, strict=True) if role == argument.role
-        ]
-        partial = next((partial[key] for key in keys or "xy" if key in partial), None)
+    if isinstance(partial, Mapping) and set(partial) <= set(keys):
+        own = (key for key in keys if argument.role in ("partial", f"partial[{key!r}]"))
+        partial = next((partial[key] for key in own if key in partial), None)
     if partial is not None:
         return partial
     if not argument.named or column_names(data) is None:
@@ -45,7 +43,7 @@ def map_new(
     if partial is not None and not covariates:
         raise CanCorrError(f"`{own.role}` was fitted without covariates. Leave out `partial`.")
     inputs = {
-        argument.role: argument.find(_covariates(argument, data, partial))
+        argument.role: argument.find(_covariates(argument, data, partial, options.keys))
         for argument in covariates
     }
     inputs[own.role] = own.find(data)

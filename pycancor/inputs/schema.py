@@ -16,7 +16,12 @@ from pycancor.inputs.frames import as_series, column_names, pick_columns
 from pycancor.inputs.tables import Table
 
 Encoder = Callable[[Any], Any]
-COVARIATE_ROLES = ("partial['x']", "partial['y']")
+_KEYS = {"exog": "'x'", "endog": "'y'"}
+
+
+def own_covariates(role: str) -> str:
+    """The role of the covariates that only the set of this `role` has."""
+    return f"partial[{_KEYS[role]}]" if role in _KEYS else "partial" + role.removeprefix("sets")
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ def absent_columns(
 
 @dataclass(frozen=True)
 class Schema:
-    """A model's columns, in the order of its moments: covariates, X, Y."""
+    """A model's columns, in the order of its moments: covariates, then the sets."""
 
     arguments: tuple[Argument, ...]
 
@@ -106,23 +111,21 @@ class Schema:
         """The number of columns."""
         return self.arguments[-1].place.stop
 
-    @property
+    @cached_property
     def sets(self) -> tuple[Argument, ...]:
-        """X, then Y."""
-        return self.arguments[-2:]
+        """X and then Y, or the named sets."""
+        return tuple([each for each in self.arguments if not each.role.startswith("partial")])
 
-    @property
+    @cached_property
     def covariates(self) -> tuple[Argument | None, ...]:
-        """What is taken out of X, and of Y."""
-        if len(self.arguments) == 2:
-            return None, None
+        """What is taken out of each set."""
         by_role = {argument.role: argument for argument in self.arguments}
-        return tuple(by_role.get(role, by_role.get("partial")) for role in COVARIATE_ROLES)
+        return tuple(by_role.get(own_covariates(s.role), by_role.get("partial")) for s in self.sets)
 
     @property
     def one_sided(self) -> bool:
         """Whether the sets have different covariates, as in part and bipartial CCA."""
-        return self.covariates[0] is not self.covariates[1]
+        return any(each is not self.covariates[0] for each in self.covariates)
 
     @cached_property
     def precision(self) -> Array | None:
@@ -155,9 +158,28 @@ def by_role(endog: Any, exog: Any, partial: Any) -> dict[str, Any]:
             )
         if partial.get("x") is partial.get("y"):
             return by_role(endog, exog, partial.get("x"))
-        for role, key in zip(COVARIATE_ROLES, "xy", strict=True):
-            if partial.get(key) is not None:
-                roles[role] = partial[key]
+        roles = {f"partial[{key!r}]": partial[key] for key in "xy" if partial.get(key) is not None}
     elif partial is not None:
         roles["partial"] = partial
     return {**roles, "exog": exog, "endog": endog}
+
+
+def named_sets(sets: Any, partial: Any) -> dict[str, Any]:
+    """The arguments of a model of several sets by their role, in the order of its moments."""
+    if not isinstance(sets, Mapping) or len(sets) < 2:
+        raise CanCorrError(
+            '`sets` must map two or more names to tables, as in {"genes": ..., "proteins": ...}.'
+        )
+    if len({str(name) for name in sets}) < len(sets):
+        raise CanCorrError(f"`sets` has names that read alike: {listing(sets)}. Rename one.")
+    roles = {} if partial is None else {"partial": partial}
+    if isinstance(partial, Mapping):
+        if not set(partial) <= set(sets):
+            raise CanCorrError(
+                f"`partial` has the keys {listing(partial)}, and the sets are {listing(sets)}. To "
+                "take the same covariates out of all sets, pass them as one table."
+            )
+        roles = {
+            f"partial[{name!r}]": partial[name] for name in sets if partial.get(name) is not None
+        }
+    return roles | {f"sets[{name!r}]": table for name, table in sets.items()}

@@ -60,6 +60,18 @@ class Options:
     """What the formula was warned about, for the report to repeat."""
     gaps: Mapping[Hashable, int] | None = None
     """The missing values of a formula's operands, which its coded columns no longer show."""
+    names: tuple[Hashable, ...] | None = None
+    """The user's names for the sets, if they are not X and Y."""
+
+    @property
+    def keys(self) -> tuple[Hashable, ...]:
+        """What stands for each set in a dict."""
+        return self.names or ("x", "y")
+
+    @property
+    def titles(self) -> list[str]:
+        """What a report calls each set."""
+        return [str(name) for name in self.names or "XY"]
 
     @classmethod
     def checked(
@@ -75,7 +87,11 @@ def gather(
     endog: Any, exog: Any, partial: Any = None, weights: Any = None, freq_weights: Any = None
 ) -> dict[str, Any]:
     """All the row-wise arguments of a model by their role."""
-    inputs = by_role(endog, exog, partial)
+    return with_weights(by_role(endog, exog, partial), weights, freq_weights)
+
+
+def with_weights(inputs: dict[str, Any], weights: Any, freq_weights: Any) -> dict[str, Any]:
+    """Tables by their role, and then the weights that were given."""
     for role, values in zip(WEIGHT_ROLES, (weights, freq_weights), strict=True):
         if values is not None:
             inputs[role] = values
@@ -148,7 +164,10 @@ class Source:
         if self.options.weighting:
             roles = " or ".join(f"`{role}`" for role in self.options.weighting)
             causes.append(f"{roles} are zero in all {'other ' if moments.dropped else ''}rows")
-        cause = " and ".join(causes) or "`endog` and `exog` are empty"
+        cause = (
+            " and ".join(causes)
+            or ("the sets" if self.options.names else "`endog` and `exog`") + " are empty"
+        )
         raise CanCorrError(f"No rows are left to fit: {cause}. Give some complete rows that count.")
 
     @property
@@ -169,7 +188,7 @@ class Source:
         return None if self.options.center else moments.shift + moments.offset
 
     def adjusted(self, moments: Moments) -> list[Adjusted]:
-        """X and Y within `moments`, each with its covariates taken out."""
+        """The sets within `moments`, each with its covariates taken out."""
         root = moments.root_about(self.away(moments))
         schema, noise = self.schema, None
         if schema.precision is not None:

@@ -82,7 +82,7 @@ class _Converted:
 @lru_cache(maxsize=32)
 def default_names(role: str, width: int) -> Sequence[Hashable]:
     """x1, x2, ... for columns that have no names."""
-    prefix = _PREFIXES.get(role, "z")
+    prefix = _PREFIXES.get(role, "v" if role.startswith("sets") else "z")
     return tuple(f"{prefix}{j}" for j in range(1, width + 1))
 
 

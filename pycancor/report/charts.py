@@ -76,3 +76,22 @@ class Redundancy(Chart):
 
     description = "Redundancy"
     tables: Sequence[pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Heat(Chart):
+    """A square table of correlations."""
+
+    description, square = "Correlations, as a heat map", True
+    table: pd.DataFrame
+    title: str
+
+
+@dataclass(frozen=True)
+class Loadings(Chart):
+    """The loadings of any number of sets on one component."""
+
+    description = "Loadings of the first component"
+    tables: Sequence[pd.DataFrame]
+    titles: Sequence[str]
+    pair: int

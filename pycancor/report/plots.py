@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import singledispatch
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ from matplotlib.ticker import MaxNLocator
 
 from pycancor.core.linalg import Array
 from pycancor.report import charts
-from pycancor.report.document import largest, printable
+from pycancor.report.document import largest, number, printable
 from pycancor.report.placement import place_labels
 
-# Okabe and Ito's blue and vermilion, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00")
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MARKERS = ("o", "s")
-_HATCHES = ("", "////")
+_HATCHES = ("", "////", "....", "xxxx", "----")
 _QUALITY = 0.7
 _MOST_BARS = 30
 _MOST_POINTS = 10_000
@@ -44,10 +45,12 @@ def _finish(ax: Any, title: str, x: str, y: str) -> None:
 
 def _legend(ax: Any, handles: Sequence[Any], columns: int = 3) -> None:
     """A legend between the title and the axes, where it can hide nothing."""
-    ax.legend(
-        handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns,
+    legend = ax.legend(
+        handles, ["-"] * len(handles), loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns,
         frameon=False, fontsize=8, borderaxespad=0.1,
     )  # fmt: skip
+    for text, handle in zip(legend.get_texts(), handles, strict=True):  # users' words stay words
+        text.set(text=handle.get_label(), parse_math=False, usetex=False)
     ax.set_title(ax.get_title(), pad=8 + 13 * -(-len(handles) // columns))
 
 
@@ -62,9 +65,9 @@ def _pair_axis(ax: Any, count: int) -> None:
 
 
 def _stacked(tables: Sequence[pd.DataFrame]) -> tuple[Array, Array, Array]:
-    """The values, names and sets of X's variables and then Y's."""
+    """The values, names and sets of the variables, set by set."""
     names = np.array([name for table in tables for name in _short(table.index)], dtype=object)
-    return np.vstack(tables), names, np.repeat([0, 1], [len(table) for table in tables])
+    return np.vstack(tables), names, np.repeat(range(len(tables)), [len(table) for table in tables])
 
 
 @draw.register
@@ -174,20 +177,21 @@ def _bars(
     title: str,
     label: str,
     extra: Sequence[Any] = (),
+    titles: Sequence[str] = ("X set", "Y set"),
 ) -> None:
-    """A bar for each variable of both sets, or for the largest of each set."""
+    """A bar for each variable of the sets, or for the largest of each set."""
     values, names, owners = _stacked(tables)
-    most = len(values) if len(values) <= _MOST_BARS else _MOST_BARS // 2
+    most = len(values) if len(values) <= _MOST_BARS else max(2, _MOST_BARS // len(tables))
     shown = np.concatenate(
         [
             np.flatnonzero(owners == at)[largest(np.abs(values[owners == at, 0]), most)]
-            for at in range(2)
+            for at in range(len(tables))
         ]
     )
     rows = np.arange(len(shown)) + owners[shown] / 2
     styles: list[dict[str, Any]] = [
         {"facecolor": c, "hatch": h, "edgecolor": "white"}
-        for c, h in zip(COLOURS, _HATCHES, strict=True)
+        for c, h, _ in zip(cycle(COLOURS), cycle(_HATCHES), tables)
     ]
     for at, style in enumerate(styles):
         ax.barh(
@@ -205,7 +209,7 @@ def _bars(
     cut = "" if len(shown) == len(values) else f" ({len(shown)} largest of {len(values):,})"
     _finish(ax, title + cut, label, "")
     _legend(
-        ax, [*(Patch(label=f"{n} set", **s) for n, s in zip("XY", styles, strict=True)), *extra]
+        ax, [*(Patch(label=n, **s) for n, s in zip(_short(titles), styles, strict=True)), *extra]
     )
 
 
@@ -241,3 +245,29 @@ def _redundancy(chart: charts.Redundancy, ax: Any) -> None:
     cut = "" if len(table) == len(each) else f" (first {len(table)} pairs)"
     _finish(ax, f"Redundancy{cut}", "Pair", "Share of standardised variance explained")
     _legend(ax, handles, columns=2)
+
+
+@draw.register
+def _loadings(chart: charts.Loadings, ax: Any) -> None:
+    """Each set's loadings on one component."""
+    ax.set_xlim(-1.05, 1.05)
+    title = f"Loadings of component {chart.pair + 1}"
+    _bars(ax, chart.tables, None, title, "Correlation with the set's variate", titles=chart.titles)
+
+
+@draw.register
+def _heat(chart: charts.Heat, ax: Any) -> None:
+    """A square table of correlations, with its values if there is room."""
+    values, names = chart.table.to_numpy(), _short(chart.table.index)
+    image = ax.imshow(values, cmap="RdBu", vmin=-1, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="Correlation", shrink=0.7)
+    words = {"fontsize": 9 if len(names) <= 20 else 6, "parse_math": False, "usetex": False}
+    ax.set_xticks(
+        range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor", **words
+    )
+    ax.set_yticks(range(len(names)), names, **words)
+    for (i, j), r in np.ndenumerate(values) if len(names) <= 12 else ():
+        colour = "white" if abs(r) > 0.6 else "black"
+        ax.text(j, i, number(r, "%.2f"), ha="center", va="center", color=colour, fontsize=8)
+    ax.set_title(chart.title)
+    ax.spines[:].set_visible(False)

@@ -48,7 +48,8 @@ class Analysis:
         from pycancor.report.summary import Summary
 
         fit, sets, pairs, boot = self.fit, self.sets, self.pairs, self.bootstrap
-        selected, validated = self.account.selected, self.cross_validation
+        validated = self.cross_validation
+        selected: Sequence[Any] = self.account.selected or [None] * len(sets)
         rows = [
             sections.shown_rows(each.loadings.iloc[:, :pairs], chosen)
             for each, chosen in zip(sets, selected, strict=True)
@@ -58,8 +59,8 @@ class Analysis:
             *([] if validated is None else [held_out.section(fit, validated)]),
             *([sections.bootstrapped(fit, boot)] if boot else []),
             *self.account.tests,
-            *sections.variables(sets, pairs, rows),
-            *(sections.intervals(sets, boot, pairs, rows) if boot else []),
+            *sections.variables(fit, sets, pairs, rows),
+            *(sections.intervals(fit, sets, boot, pairs, rows) if boot else []),
             sections.redundancy(fit, sets, pairs),
         ]
         notes = list(fit.notes)
@@ -81,7 +82,9 @@ class Analysis:
         return Summary(Report(fit.method.title, facts, shown, notes))
 
     def _lettered(self) -> list[tuple[str, SetResults]]:
-        return list(zip("xy", self.sets, strict=True))
+        """The sets by their keys. A user's names may not suit a sheet, so those are numbered."""
+        named = self.fit.source.options.names
+        return [(f"set{at + 1}" if named else "xy"[at], each) for at, each in enumerate(self.sets)]
 
     def record(self) -> dict[str, Any]:
         """The settings and the main results, as plain values."""
@@ -130,6 +133,8 @@ class Analysis:
 
     def charts(self) -> list[Chart]:
         """The plots of a page. Those of the rows are left out if the rows are not in memory."""
+        if self.account.charts:
+            return self.account.charts()
         fit, sets, plane = self.fit, self.sets, [0, 1][: self.fit.pairs]
         has_rows = fit.source.rows is not None
         return [

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from pycancor import labels
-from pycancor.aliases import ColumnLike, Covariates, FilePath, Folds, Seed, TableLike
+from pycancor.aliases import ColumnLike, FilePath, Folds, Seed
 from pycancor.errors import CanCorrError, check_integer
 from pycancor.report import formats, writing
 from pycancor.report.document import Section
@@ -20,19 +18,16 @@ from pycancor.results import held_out
 from pycancor.results.analysis import Analysis
 from pycancor.results.bootstrap import BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
-from pycancor.results.plotting import PlotMethods
 from pycancor.results.sections import Account
 from pycancor.results.variables import SetResults
 
 if TYPE_CHECKING:
     from pycancor.report.summary import Summary
 
-S = TypeVar("S", bound=SetResults)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(PlotMethods, Generic[S], ABC):
-    """The description that all kinds of fit share. Each kind adds its own, and its `_account`."""
+class Fitted(ABC):
+    """What the results of any number of sets share. Each kind adds its own, and its `_account`."""
 
     _MOST_PAIRS: ClassVar[int] = 30
     """How many pairs a report shows, unless it is told."""
@@ -41,13 +36,10 @@ class Results(PlotMethods, Generic[S], ABC):
     model: Any = field(default=None, kw_only=True)
     """The model that was fitted."""
 
-    def __repr__(self) -> str:
-        shown = np.array2string(self._fit.solution.cor, precision=4, threshold=8, separator=", ")
-        return f"<{type(self).__name__}: nobs={self.nobs}, cancorr={shown}>"
-
+    @property
     @abstractmethod
-    def _set(self, at: int) -> S:
-        """The results for one set."""
+    def _sets(self) -> Sequence[SetResults]:
+        """The results for each set."""
 
     @abstractmethod
     def _account(self, pairs: int) -> Account:
@@ -60,76 +52,10 @@ class Results(PlotMethods, Generic[S], ABC):
             "Leave it out."
         )
 
-    @cached_property
-    def x(self) -> S:
-        """The results for the X set, `exog`."""
-        return self._set(0)
-
-    @cached_property
-    def y(self) -> S:
-        """The results for the Y set, `endog`."""
-        return self._set(1)
-
     @property
     def nobs(self) -> int | None:
         """Observations used: rows of positive weight, each counted `freq_weights` times."""
         return self._fit.source.nobs
-
-    @property
-    def cancorr(self) -> pd.Series:
-        """The canonical correlations."""
-        return labels.by_pair(self._fit.solution.cor, "cancorr")
-
-    @property
-    def angles(self) -> pd.Series:
-        """The angle between the variates of each pair, in radians."""
-        return labels.by_pair(np.arctan2(self._fit.solution.sin, self._fit.solution.cor), "angle")
-
-    @property
-    def x_cancoef(self) -> pd.DataFrame:
-        """statsmodels' name for ``x.coef``."""
-        return self.x.coef
-
-    @property
-    def y_cancoef(self) -> pd.DataFrame:
-        """statsmodels' name for ``y.coef``."""
-        return self.y.coef
-
-    def evaluate(
-        self,
-        endog: TableLike,
-        exog: TableLike | None = None,
-        partial: Covariates | None = None,
-        *,
-        weights: ColumnLike | None = None,
-    ) -> pd.Series:
-        """Each pair's correlation in new rows, with its sign.
-
-        Parameters
-        ----------
-        endog, exog : table
-            The new rows of Y and of X, read as by `transform`. One table serves for both, if
-            the fit's columns have names or it came from a formula.
-        partial : table or dict, optional
-            Their covariates, if those are not among the columns.
-        weights : array-like, optional
-            Their weights or frequencies.
-        """
-        schema = self._fit.source.schema
-        if exog is None and not all(each.named for each in schema.sets):
-            raise CanCorrError(
-                "The fit's columns have no names to find in one table. Pass `exog` too."
-            )
-        if partial is not None and not any(schema.covariates):
-            raise CanCorrError("The model was fitted without covariates. Leave out `partial`.")
-        given = zip(
-            (self.x, self.y),
-            (endog if exog is None else exog, endog),
-            schema.covariates,
-            strict=True,
-        )
-        scores = [each.transform(new, partial if taken else None) for each, new, taken in given]
-        return held_out.evaluate(self._fit, scores, weights)
 
     def cross_validate(
         self,
@@ -212,7 +138,7 @@ class Results(PlotMethods, Generic[S], ABC):
 
 
 def analysis_of(
-    res: Results[S],
+    res: Fitted,
     pairs: int | None,
     permutation: pd.DataFrame | None,
     bootstrap: BootstrapResults | None,
@@ -229,4 +155,4 @@ def analysis_of(
     if permutation is not None:
         tests = [*account.tests, res._permutation(permutation)]
         account = replace(account, tests=tests)
-    return Analysis(fit, (res.x, res.y), account, shown, permutation, bootstrap, cross_validation)
+    return Analysis(fit, res._sets, account, shown, permutation, bootstrap, cross_validation)

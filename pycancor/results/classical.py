@@ -24,13 +24,13 @@ from pycancor.inference import exact as exact_tests
 from pycancor.r.compare import RComparison, compare
 from pycancor.report.document import Section
 from pycancor.results import classical_report, geometry
-from pycancor.results.base import Results
 from pycancor.results.bootstrap import BootstrapResults, bootstrap
 from pycancor.results.claims import claim
 from pycancor.results.corr_test import CorrTest
 from pycancor.results.fit import Fit
 from pycancor.results.influence import influence
 from pycancor.results.lacking import Lacking
+from pycancor.results.paired import Results
 from pycancor.results.permutation import permutation_test
 from pycancor.results.sections import Account
 from pycancor.results.variables import ConstrainedSet, VariableSet

@@ -91,7 +91,7 @@ class Projection:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A solved model. Sets are numbered 0 for X and 1 for Y."""
+    """A solved model. Sets are numbered from 0, X first."""
 
     source: Source
     solution: Solution

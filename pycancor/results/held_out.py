@@ -20,9 +20,8 @@ from pycancor.inference import draws, folds
 from pycancor.inference.folds import Plan, Splits
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.factors import used_codes
-from pycancor.inputs.frames import is_lazy
-from pycancor.inputs.lazy import DaskSource
-from pycancor.inputs.source import MemorySource, PartSource, Source
+from pycancor.inputs.lazy import source_of
+from pycancor.inputs.source import PartSource, Source
 from pycancor.progress import bar
 from pycancor.report.document import Section
 from pycancor.results.fit import Fit
@@ -162,7 +161,7 @@ def evaluate(fit: Fit, scores: Sequence[Any], weights: Any) -> pd.Series:
     inputs = {each.role: own for each, own in zip(fit.source.schema.sets, scores, strict=True)}
     inputs |= {} if weights is None else {"weights": weights}
     options = replace(fit.source.options, encoders={}, gaps=None, weighting=())
-    source = (DaskSource if any(map(is_lazy, inputs.values())) else MemorySource)(inputs, options)
+    source = source_of(inputs, options)
     moments = source.moments
     if moments.count < 3:
         raise CanCorrError(

@@ -1,4 +1,4 @@
-"""Take a penalised fit's rows to a held-out test, and label what comes back."""
+"""Take the rows of a penalised fit, or of several sets, to a test, and label what comes back."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ from pycancor.inputs.source import PartSource
 from pycancor.progress import bar
 from pycancor.report.document import Section
 from pycancor.results import held_out, permutation, sections
-from pycancor.results.fit import Fit
+from pycancor.results.fit import Fit, degrees_of_freedom
 
 _PURPOSE = "`permutation_test`"
+_EIGENVALUE = "The first eigenvalue"
 _FOLDS, _GRID_POINTS, _HELD_OUT = 5, 3, 0.3
 
 
@@ -30,16 +31,16 @@ def _refuse(fit: Fit, blocks: Any, loads: Array) -> None:
     source, centred = fit.source, fit.source.options.center
     faults = {
         "`blocks`. Take them out of both sets as a factor in `partial`": blocks is not None,
-        "different covariates for X and Y. Take the same out of both": source.schema.one_sided,
+        "different covariates for the sets. Take the same out of each": source.schema.one_sided,
         "center=False, as no permutation changes the means. Centre the data": not centred,
     }
     for fault, found in faults.items():
         if found:
-            raise CanCorrError(f"The held-out test does not take {fault}.")
+            raise CanCorrError(f"This test does not take {fault}.")
     if np.ptp(loads, axis=0).any():
         raise CanCorrError(
             Message(
-                "The held-out test needs exchangeable rows, and rows with unequal weights or "
+                "This test needs exchangeable rows, and rows with unequal weights or "
                 "frequencies are not. Judge the fit by ",
                 Remedy.CROSS_VALIDATE,
                 ", which honours them.",
@@ -105,16 +106,19 @@ class Trial:
         for caution in permutation.limits(blocks, clusters)[1]:
             warn(caution)
 
-        def shuffle(size: int) -> Array:
+        def one(size: int) -> Array:
             if clusters is None:
                 return draws.permutations(self.rng, size, len(rows), None)
             return clusters.permutations(self.rng, size)
+
+        def shuffle(size: int) -> Array:
+            return np.array([one(size) for _ in self.fit.solution.sets[1:]])
 
         with bar(self.progress, "Permuting", self.n_resamples, "resample") as tick:
             found = held_out_test.pvalues(statistic, shuffle, cells, self.n_resamples, tick)
         table = labels.pair_table(dict(zip(("statistic", "pvalue"), found, strict=True)))
         about = f"{how}. {plural(self.n_resamples, 'permutation')}."
-        table.attrs |= {"cancorr": held_out.signature(self.fit), "held_out": about}
+        table.attrs |= {"cancorr": held_out.signature(self.fit), "how": about}
         return table
 
     def of_ridge(self, grids: Sequence[Array], inflation: float | None) -> pd.DataFrame:
@@ -154,6 +158,20 @@ class Trial:
                 "covariates are taken out. Use more rows or fewer covariates."
             )
 
+    def of_eigenvalue(self) -> pd.DataFrame:
+        """Permute the sets of an unpenalised fit, and find their first eigenvalue again."""
+        (columns, nuisance), solved = self._read(self.rows), self.fit.solution.sets
+        sets = [
+            own[:, each.span.kept] for own, each in zip(columns, solved, strict=True) if each.span
+        ]
+        order = sum(each.rank for each in solved)
+        if order > degrees_of_freedom(self.fit.source, solved):
+            raise CanCorrError(
+                "The sets have too many columns for this test. Fit them with a penalty."
+            )
+        statistic = held_out_test.of_eigenvalue(sets, nuisance)
+        return self._run(statistic, self.rows, order * (len(self.rows) + order), _EIGENVALUE)
+
     def of_one_split(self) -> pd.DataFrame:
         """Fit and tune on most rows, and permute the scores of the rest."""
         source = self.fit.source
@@ -167,19 +185,26 @@ class Trial:
         self._check_left(min(len(train), len(test) - np.linalg.matrix_rank(nuisance)))
         part = PartSource(source, source.batch(_PURPOSE), train)
         solution = held_out.relearn(self.fit, part, self.groups, self.rng)
-        x, y = np.zeros((2, len(test), self.pairs))
-        for scores, own, solved in zip((x, y), columns, solution.sets, strict=True):
+        held = np.zeros((len(columns), len(test), self.pairs))
+        for scores, own, solved in zip(held, columns, solution.sets, strict=True):
             found = own / nonzero(solved.adjusted.sd) @ solved.weights[:, : self.pairs]
             scores[:, : found.shape[1]] = found
         how = f"The correlation in {len(test):,} held-out rows, of a fit to {len(train):,}"
-        return self._run(held_out_test.of_scores(x, y, nuisance), test, 4 * x.size, how)
+        return self._run(held_out_test.of_scores(list(held), nuisance), test, 2 * held.size, how)
 
 
 def section(fit: Fit, table: Any) -> Section:
     """The report's section for what `permutation_test` returned."""
     about = table.attrs if isinstance(table, pd.DataFrame) else {}
-    if "held_out" not in about or about["cancorr"] != held_out.signature(fit):
+    if "how" not in about or about["cancorr"] != held_out.signature(fit):
         raise CanCorrError("`permutation` must be what permutation_test() returned for this fit.")
+    if fit.source.options.names:
+        note = "Null hypothesis: the sets are all independent of each other. "
+        return sections.test(
+            "Permutation test",
+            table.rename(columns={"statistic": "Statistic"}),
+            note + about["how"],
+        )
     note = "Null hypothesis of each row: this pair does not correlate in new rows. "
     shown = table.rename(columns={"statistic": "Held out"})
-    return sections.test("Held-out permutation test", shown, note + about["held_out"])
+    return sections.test("Held-out permutation test", shown, note + about["how"])

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _draw(chart: Chart, ax: Axes | None) -> Figure:
+def figure(chart: Chart, ax: Axes | None) -> Figure:
+    """Draw a chart on `ax`, or in a new figure."""
     require("matplotlib", "plot", "Plotting")
     from pycancor.report.plots import draw
 
@@ -32,34 +33,44 @@ def _draw(chart: Chart, ax: Axes | None) -> Figure:
     return ax.figure.figure  # the whole figure, also from within a subfigure
 
 
+def pair_of(fit: Fit, pair: int) -> int:
+    """A user's pair, counted from 0."""
+    return check_integer("pair", pair, 1, fit.pairs) - 1
+
+
+def plane_of(fit: Fit, pairs: Sequence[int] | None) -> list[int]:
+    """A user's two pairs, counted from 0. The default is the first two, or the only one."""
+    if pairs is None:
+        return [0, 1][: fit.pairs]
+    if np.shape(pairs) != (2,) or pairs[0] == pairs[1]:
+        raise CanCorrError(f"`pairs` cannot be {pairs!r}. Give two different pairs, as (1, 2).")
+    return [pair_of(fit, pair) for pair in pairs]
+
+
 class PlotMethods:
     """Plots take `ax`, return the Matplotlib figure and never call ``show``. Pairs count from 1."""
 
     _fit: Fit
 
     @property
-    def _sets(self) -> list[SetResults]:
-        return [SetResults(self._fit, at) for at in range(2)]
+    def _sets(self) -> Sequence[SetResults]:
+        raise NotImplementedError
 
     def _pair(self, pair: int) -> int:
-        return check_integer("pair", pair, 1, self._fit.pairs) - 1
+        return pair_of(self._fit, pair)
 
     def _plane(self, pairs: Sequence[int] | None, space: SetLetter) -> tuple[list[int], int]:
         check_option("space", space, get_args(SetLetter))
-        if pairs is None:
-            return [0, 1][: self._fit.pairs], "xy".index(space)
-        if np.shape(pairs) != (2,) or pairs[0] == pairs[1]:
-            raise CanCorrError(f"`pairs` cannot be {pairs!r}. Give two different pairs, as (1, 2).")
-        return [self._pair(pair) for pair in pairs], "xy".index(space)
+        return plane_of(self._fit, pairs), "xy".index(space)
 
     def plot_scree(self, ax: Axes | None = None) -> Figure:
         """Plot the correlations by pair."""
-        return _draw(charts.scree(self._fit), ax)
+        return figure(charts.scree(self._fit), ax)
 
     def plot_scores(self, ax: Axes | None = None, *, pair: int = 1) -> Figure:
         """Plot the Y variate of `pair` against its X variate; as a density above 10,000 rows."""
         self._fit.source.batch("`plot_scores`")
-        return _draw(charts.scores(self._fit, self._sets, self._pair(pair)), ax)
+        return figure(charts.scores(self._fit, self._sets, self._pair(pair)), ax)
 
     def plot_circle(
         self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: SetLetter = "x"
@@ -69,7 +80,7 @@ class PlotMethods:
         `pairs` defaults to (1, 2). Variables outside the dashed ring have a quality above 0.7.
         A fit with one pair gives bars.
         """
-        return _draw(charts.circle(self._fit, self._sets, *self._plane(pairs, space)), ax)
+        return figure(charts.circle(self._fit, self._sets, *self._plane(pairs, space)), ax)
 
     def plot_individuals(
         self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: SetLetter = "x"
@@ -79,7 +90,7 @@ class PlotMethods:
         `pairs` defaults to (1, 2). Above 60 rows, only the outermost are labelled.
         """
         self._fit.source.batch("`plot_individuals`")
-        return _draw(charts.individuals(self._fit, self._sets, *self._plane(pairs, space)), ax)
+        return figure(charts.individuals(self._fit, self._sets, *self._plane(pairs, space)), ax)
 
     def plot_coef(
         self,
@@ -92,8 +103,8 @@ class PlotMethods:
     ) -> Figure:
         """Plot the coefficients of `pair`, with the 1 - `alpha` intervals of a `bootstrap`."""
         at, standardized = self._pair(pair), check_flag("standardized", standardized)
-        return _draw(charts.coef(self._fit, self._sets, at, standardized, bootstrap, alpha), ax)
+        return figure(charts.coef(self._fit, self._sets, at, standardized, bootstrap, alpha), ax)
 
     def plot_redundancy(self, ax: Axes | None = None) -> Figure:
         """Plot the share of each set's variance in its own variates and in the other set's."""
-        return _draw(charts.redundancy(self._sets), ax)
+        return figure(charts.redundancy(self._sets), ax)

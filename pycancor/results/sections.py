@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from pycancor import labels
 from pycancor.core.linalg import Array
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import plural
+from pycancor.report.charts import Chart
 from pycancor.report.document import Section, largest
 from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits, description
 from pycancor.results.fit import Fit
@@ -20,8 +21,7 @@ from pycancor.results.variables import SetResults
 
 CORRELATIONS = "Canonical correlations"
 _MOST_VARIABLES, _SHOWN_VARIABLES = 200, 40
-_COVARIATES = {"partial": "Partialled out", "partial['x']": "Partialled out of X"}
-_COVARIATES["partial['y']"] = "Partialled out of Y"
+_ROLES = ["X set (exog)", "Y set (endog)"]
 _WEIGHTS = {"weights": "relative weights", "freq_weights": "frequency weights"}
 _SIGNS = {"stable": "the largest loading of each pair is positive", "r": "as in R's cancor"}
 _HEADINGS = {"wilks": "Wilks' lambda", "value": "Value", "df_num": "Num df", "df_denom": "Den df"}
@@ -53,7 +53,9 @@ class Account:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     record: Mapping[str, Any] = field(default_factory=dict)
     lead: Sequence[tuple[str, str]] = ()
-    selected: Sequence[Array | None] = (None, None)
+    selected: Sequence[Array] | None = None
+    charts: Callable[[], list[Chart]] | None = None
+    """The plots of a page, if they are not those of X and Y."""
 
 
 def _names(names: Sequence[Any]) -> str:
@@ -69,10 +71,20 @@ def facts(fit: Fit, sets: Sequence[SetResults]) -> list[tuple[str, str]]:
     source = fit.source
     formula = source.options.formula
     facts = [("Formula", " ".join(formula.split()))] if formula and len(formula) < 400 else []
-    for title, each in zip(("X set (exog)", "Y set (endog)"), sets, strict=True):
+    titles = source.options.titles
+    headings = [f"Set {title}" for title in titles] if source.options.names else _ROLES
+    for title, each in zip(headings, sets, strict=True):
         rank = f" (rank {each.rank})" if each.rank < len(each.names) else ""
         facts.append((title, _names(each.names) + rank))
-    facts += [(_COVARIATES[g.role], _names(g.names)) for g in source.schema.arguments[:-2]]
+    taken = {
+        each.role: (title, each)
+        for title, each in zip(titles, source.schema.covariates, strict=True)
+        if each
+    }
+    for role, (title, covariates) in taken.items():
+        facts.append(
+            ("Partialled out" + f" of {title}" * (role != "partial"), _names(covariates.names))
+        )
     count = "not given" if source.nobs is None else f"{source.nobs:,}"
     if source.from_matrix:
         facts.append(("Observations", f"{count} (fitted from a covariance matrix)"))
@@ -130,19 +142,21 @@ def shown_rows(loadings: pd.DataFrame, selected: Array | None) -> Array:
     return rows[largest(loadings.abs().max(axis=1).fillna(0).to_numpy()[rows], _SHOWN_VARIABLES)]
 
 
-def _both(tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
-    """X's table above Y's."""
+def _stacked(fit: Fit, tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
+    """Each set's table above the next one's."""
     shown = [
         table.iloc[chosen].rename(index=str) for table, chosen in zip(tables, rows, strict=True)
     ]
-    return pd.concat(shown, keys=["X", "Y"])
+    return pd.concat(shown, keys=fit.source.options.titles)
 
 
-def variables(sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]) -> list[Section]:
+def variables(
+    fit: Fit, sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]
+) -> list[Section]:
     """The coefficients and loadings of the variables in `rows`."""
 
     def table(name: str) -> pd.DataFrame:
-        return _both([getattr(each, name).iloc[:, :pairs] for each in sets], rows)
+        return _stacked(fit, [getattr(each, name).iloc[:, :pairs] for each in sets], rows)
 
     return [
         Section("Canonical coefficients", table("coef"), "general"),
@@ -151,13 +165,18 @@ def variables(sets: Sequence[SetResults], pairs: int, rows: Sequence[Array]) -> 
         Section(
             "Cross-loadings",
             table("cross_loadings"),
-            note="Correlations with the other set's variates.",
+            note="Correlations with the "
+            + ("sum of the other sets' variates." if sets[2:] else "other set's variates."),
         ),
     ]
 
 
 def intervals(
-    sets: Sequence[SetResults], bootstrap: BootstrapResults, pairs: int, rows: Sequence[Array]
+    fit: Fit,
+    sets: Sequence[SetResults],
+    bootstrap: BootstrapResults,
+    pairs: int,
+    rows: Sequence[Array],
 ) -> list[Section]:
     """The bootstrap intervals of the variables in `rows`."""
     headings = [f"{pair} {end}" for pair in labels.pairs(pairs) for end in ("lower", "upper")]
@@ -168,21 +187,25 @@ def intervals(
             limits = bootstrap.conf_int(what).to_numpy().reshape(len(each.names), -1)
             tables.append(pd.DataFrame(limits[:, : 2 * pairs], each.coef.index, headings))
         title = f"95% bootstrap intervals of the {caption}"
-        found.append(Section(title, _both(tables, rows), together=2))
+        found.append(Section(title, _stacked(fit, tables, rows), together=2))
     return found
 
 
 def redundancy(fit: Fit, sets: Sequence[SetResults], pairs: int) -> Section:
     """Each set's variance in its own variates and in the other's."""
     table = pd.concat([each.redundancy for each in sets], axis=1)
-    table.columns = ["X by own", "X by Y's", "Y by own", "Y by X's"]
+    titles = fit.source.options.titles
+    others = ["the others'"] * len(sets) if sets[2:] else [f"{title}'s" for title in titles[::-1]]
+    table.columns = [
+        f"{t} by {by}" for t, other in zip(titles, others, strict=True) for by in ("own", other)
+    ]
     shown = table.iloc[:pairs]
     if fit.method.uncorrelated:
         shown = pd.concat([shown, table.sum().to_frame("All pairs").T])
     note = (
         "Share of each set's standardised variance explained by its own variate and by the other's."
     )
-    return Section("Redundancy", shown, note=note)
+    return Section("Redundancy", shown.T if sets[2:] else shown, note=note)
 
 
 def omissions(
@@ -192,7 +215,9 @@ def omissions(
     notes = []
     if pairs < fit.pairs:
         notes.append(f"Tables of variables show the first {pairs} of {fit.pairs} pairs.")
-    for name, each, shown, chosen in zip("XY", fit.source.schema.sets, rows, selected, strict=True):
+    for name, each, shown, chosen in zip(
+        fit.source.options.titles, fit.source.schema.sets, rows, selected, strict=True
+    ):
         which = "with the largest loadings" if chosen is None else "selected that load most"
         which = "selected" if chosen is not None and len(shown) == chosen.sum() else which
         if len(shown) < len(each.names):

@@ -1,4 +1,4 @@
-"""One set of variables within a fit: `res.x` and `res.y`."""
+"""One set of variables within a fit: `res.x`, `res.y`, or one of `res.sets`."""
 
 from __future__ import annotations
 
@@ -34,7 +34,8 @@ class SetResults(ABC):
     _at: int
 
     def __repr__(self) -> str:
-        return f"<VariableSet {'XY'[self._at]}: {listing(self.names)}; rank {self.rank}>"
+        title = self._fit.source.options.titles[self._at]
+        return f"<VariableSet {title}: {listing(self.names)}; rank {self.rank}>"
 
     @property
     def _argument(self) -> Argument:
@@ -102,9 +103,11 @@ class SetResults(ABC):
 
     @property
     def cross_loadings(self) -> pd.DataFrame:
-        """Correlations of the variables with the other set's variates."""
-        other = self._fit.solution.sets[1 - self._at]
-        return self._table(self._correlate(other.variates[:, : self._fit.pairs]))
+        """Correlations of the variables with the other set's variates, or the others' sum."""
+        sets, pairs = self._fit.solution.sets, self._fit.pairs
+        others = [each.variates[:, :pairs] for at, each in enumerate(sets) if at != self._at]
+        total = np.sum(others, axis=0)
+        return self._table(self._correlate(total / nonzero(norms(total)) if others[1:] else total))
 
     @property
     def redundancy(self) -> pd.DataFrame:

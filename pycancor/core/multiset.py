@@ -1,0 +1,60 @@
+"""Several sets: the leading eigenvectors of their bases' cross-products (Kettenring 1971)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import scipy.linalg
+
+from pycancor.core.decomposition import Solution, sine
+from pycancor.core.linalg import Array, norms
+from pycancor.core.ridge import Shrinker
+
+_NOTHING = 1e-10
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """A solution with its eigenvalues, and the (sets, pairs) `shares` of its consensus.
+
+    The consensus is the sum of the variates times those, and has length 1.
+    """
+
+    solution: Solution
+    eigenvalues: Array
+    shares: Array
+
+
+def between(bases: Sequence[Array]) -> Array:
+    """The cross-products of stacks of bases (..., k, rank), with zeros within each set."""
+    ends = np.cumsum([each.shape[-1] for each in bases])
+    places = [slice(end - each.shape[-1], end) for end, each in zip(ends, bases, strict=True)]
+    matrix = np.zeros((*np.broadcast_shapes(*(b.shape[:-2] for b in bases)), ends[-1], ends[-1]))
+    for i, j in combinations(range(len(bases)), 2):
+        matrix[..., places[i], places[j]] = np.swapaxes(bases[i], -1, -2) @ bases[j]
+    return matrix + np.swapaxes(matrix, -1, -2)
+
+
+def solve(sets: Sequence[Shrinker], alphas: Sequence[float], pairs: int | None) -> Agreement:
+    """Up to so many components with a positive eigenvalue; by default, the least of the ranks."""
+    bases = [each.basis(alpha) for each, alpha in zip(sets, alphas, strict=True)]
+    ranks, matrix = [each.shape[1] for each in bases], between(bases)
+    first = len(matrix) - min(pairs or min(ranks), len(matrix))
+    values, vectors = scipy.linalg.eigh(matrix, subset_by_index=(first, len(matrix) - 1))
+    sizes = sorted(norms(each).max() for each in bases)
+    kept = np.flatnonzero(values > _NOTHING * sizes[0] * sizes[-1])[::-1]
+    solved, shares = [], []
+    turns = np.split(vectors[:, kept], np.cumsum(ranks)[:-1])
+    for each, alpha, basis, turn in zip(sets, alphas, bases, turns, strict=True):
+        part = norms(turn) > _NOTHING  # a set that is unrelated to a component has no variate
+        unit = np.where(part, turn, 1.0)
+        found = each.solution(alpha, unit / norms(unit))
+        solved.append(replace(found, weights=found.weights * part, variates=found.variates * part))
+        shares.append(norms(basis @ turn) * part)
+    cosines = [np.sum(a.variates * b.variates, axis=0) for a, b in combinations(solved, 2)]
+    cor = np.clip(np.mean(cosines, axis=0), -1.0, 1.0)
+    whole = np.sum([s.variates * share for s, share in zip(solved, shares, strict=True)], axis=0)
+    return Agreement(Solution(tuple(solved), cor, sine(cor)), values[kept], shares / norms(whole))

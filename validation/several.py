@@ -1,0 +1,39 @@
+"""The size and power of the test of several sets.
+
+``python -m validation.several`` prints the table in docs/several-sets.md, and fails if a size is
+out of its bounds. It needs no R.
+"""
+
+from functools import partial
+
+from pycancor import MultiCanCorr
+from validation.calibration import main, size_table
+from validation.designs import Design
+
+CASES = {
+    "n = 50": (Design(50, 3, 6), 0.7),
+    "Heavy tails (t, 2 df), n = 50": (Design(50, 3, 6, tails=2), 0.7),
+    "Three classes, n = 50": (Design(50, 3, 6, levels=3), 0.9),
+    "Ten covariates, n = 80": (Design(80, 3, 6, nuisance=10), 0.7),
+    "30 groups of 4": (Design(120, 3, 6, sizes=(4,)), 0.7),
+    "45 groups of 2 to 4, three covariates": (Design(135, 3, 6, nuisance=3, sizes=(2, 3, 4)), 0.7),
+    "30 groups of 4, three covariates of groups": (
+        Design(120, 3, 6, nuisance=3, sizes=(4,), of_clusters=True),
+        0.7,
+    ),
+}
+
+
+def pvalues(design, pair, rng):
+    x, y, z = design.draw(rng)
+    model = MultiCanCorr({"a": x, "b": y[:, :3], "c": y[:, 3:]}, partial=z)
+    fits = {"No penalty": model.fit(), "Shrinkage": model.fit("shrinkage")}
+    return {
+        name: res.permutation_test(99, rng, groups=design.labels[1])["pvalue"].item()
+        for name, res in fits.items()
+    }
+
+
+if __name__ == "__main__":
+    bounds = dict.fromkeys(("No penalty", "Shrinkage"), (0.03, 0.07))
+    main({"tests": partial(size_table, tests=pvalues, cases=CASES, bounds=bounds)}, 1000)
