@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, check_integer, plural
+from pycancor.errors import CanCorrError, check_integer, plural, warn
 
 _FEWEST = 3  # rows that have a correlation of their own
 _KINDS = 'Give a number of folds, "loo", or (train, test) pairs of row positions.'
@@ -52,10 +52,10 @@ def _positions(given: Any, n: int) -> Array:
 
 
 def _given(cv: Any, used: Array, groups: Array | None) -> list[Split]:
-    rows = np.flatnonzero(used)
-    if splitter := hasattr(cv, "split") and not isinstance(cv, str):
-        cv = cv.split(rows[:, None], **({} if groups is None else {"groups": groups[rows]}))
+    splitter, rows = hasattr(cv, "split") and not isinstance(cv, str), np.flatnonzero(used)
     try:
+        if splitter:
+            cv = cv.split(used[:, None], **({} if groups is None else {"groups": groups}))
         pairs = [(train, test) for train, test in cv]
     except (TypeError, ValueError) as error:
         cause = f"gave no splits ({error})" if splitter else f"cannot be {cv!r:.60}"
@@ -63,17 +63,24 @@ def _given(cv: Any, used: Array, groups: Array | None) -> list[Split]:
     if not pairs:
         raise CanCorrError("`cv` holds no splits. A generator serves only once: make it a list.")
     found = [(_positions(a, len(used)), _positions(b, len(used))) for a, b in pairs]
-    if splitter or max(max(a[-1], b[-1]) for a, b in found) == len(rows) - 1:
-        found = [(rows[a], rows[b]) for a, b in found]  # splits of only the rows that are used
+    if max(max(a[-1], b[-1]) for a, b in found) == len(rows) - 1 < rows[-1]:
+        warn(
+            f"The positions in `cv` were taken to count all {len(used):,} rows, although only "
+            f"{len(rows):,} are used. If you split just those, build the model from just those."
+        )
     return found
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How to split any part of a model's rows. `groups` numbers each of the rows, or is None."""
+    """How to split any part of a model's rows. `groups` numbers each of the rows, or is None.
+
+    Within a training fold it is `nested`, and makes do with the folds that those rows allow.
+    """
 
     cv: int | str | Sequence[Split]
     groups: Array | None
+    nested: bool = False
 
     @classmethod
     def checked(cls, cv: Any, used: Array, groups: Array | None) -> Plan:
@@ -99,6 +106,8 @@ class Plan:
         if not isinstance(self.cv, int | str):
             kept = [(a[used[a]], b[used[b]]) for a, b in self.cv]
             kept = [(a, b) for a, b in kept if len(a) >= _FEWEST and len(b)]
+            if not kept and self.nested:
+                return replace(self, cv=5).splits(used, count, rng)
             if not kept:
                 raise CanCorrError(
                     "No split in `cv` has rows on both sides. Give a number of folds."
@@ -113,8 +122,10 @@ class Plan:
             self._check(2, len(sizes), count)
             fold, folds = units, len(sizes)
         else:
-            self._check(int(self.cv), len(sizes), count)
-            order, folds = rng.permutation(len(sizes)), min(int(self.cv), len(sizes))
+            folds = int(self.cv)
+            folds = max(2, min(folds, len(sizes), count // _FEWEST)) if self.nested else folds
+            self._check(folds, len(sizes), count)
+            order, folds = rng.permutation(len(sizes)), min(folds, len(sizes))
             order = order[np.argsort(-sizes[order], kind="stable")]  # so that folds are alike
             fold = (np.argsort(order) % folds)[units]
         tests = np.split(rows[np.argsort(fold, kind="stable")], np.cumsum(np.bincount(fold))[:-1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -56,10 +56,10 @@ class Search:
 
     def within(self, groups: Array | None) -> Search:
         """The same search in a training fold of a cross-validation by `groups`."""
-        plan = (
-            self.plan if self.plan is None or groups is None else replace(self.plan, groups=groups)
-        )
-        return replace(self, plan=plan, progress=False)
+        if self.plan is None:
+            return self
+        plan = Plan(self.plan.cv, self.plan.groups if groups is None else groups, nested=True)
+        return Search(plan, self.groups, progress=False)
 
     def run(
         self,

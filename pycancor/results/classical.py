@@ -50,7 +50,7 @@ class CanCorrResults(Results[VariableSet]):
         return self._fit
 
     def _whole(self, purpose: str) -> Fit:
-        """The fit, for a `purpose` that would make it again from all the variables."""
+        """The fit, for a `purpose` that needs it to span all the variables."""
         return self._classical
 
     def _set(self, at: int) -> VariableSet:
@@ -240,6 +240,7 @@ class CanCorrResults(Results[VariableSet]):
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""
+        self._whole("`approximation_error`")
         return geometry.approximation_error((self.x, self.y), k)
 
     def predict(

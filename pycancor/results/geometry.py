@@ -53,7 +53,7 @@ def predict(fit: Fit, exog: Any, k: int | None, partial: Any) -> Any:
     """Reduced-rank regression of Y on X, through the first `k` pairs."""
     k = fit.pairs if k is None else check_integer("k", k, 0, fit.pairs)
     schema, (x, y) = fit.source.schema, fit.solution.sets
-    slopes = fit.solution.cor[:k, None] * y.correlate(y.variates[:, :k]).T * y.adjusted.sd
+    slopes = y.correlate(x.variates[:, :k]).T * y.adjusted.sd
     matrix = fit.linear(0, x.weights[:, :k]) @ slopes
     matrix[schema.covariate_place(1)] += y.adjusted.slopes
     mean = np.add(*fit.origin)[schema.sets[1].place]

@@ -12,9 +12,9 @@ import pandas as pd
 
 from pycancor import labels
 from pycancor.core import threads
-from pycancor.core.basis import Adjusted
+from pycancor.core.basis import Adjusted, Span
 from pycancor.core.decomposition import Solution
-from pycancor.core.linalg import Array
+from pycancor.core.linalg import Array, nonzero, norms
 from pycancor.errors import CanCorrError, Message, check_integer, message_of, plural, warn
 from pycancor.inference import draws, folds
 from pycancor.inference.folds import Plan, Splits
@@ -66,11 +66,31 @@ class Fold:
 
     def columns(self, sets: Sequence[Adjusted]) -> list[Array]:
         """A root of the held-out rows, adjusted and standardised as the training `sets` were."""
-        schema, root = self.train.schema, self._root
-        return [
-            each.residuals(root[:, schema.sets[at].place], root[:, schema.covariate_place(at)])
-            for at, each in enumerate(sets)
-        ]
+        schema, root, found = self.train.schema, self._root, []
+        for at, each in enumerate(sets):
+            place = schema.covariate_place(at)
+            columns = each.residuals(root[:, schema.sets[at].place], root[:, place])
+            if each.covariates and each.covariate_rank < len(each.slopes):
+                unseen = self._unseen(each.covariates, each.covariate_sd, place)
+                columns = columns - unseen @ (unseen.T @ columns)
+                columns[:, norms(columns) < 1e-9 * np.sqrt(self.test.moments.weight)] = 0.0
+            found.append(columns)
+        return found
+
+    def _unseen(self, known: Span, sd: Array, place: slice) -> Array:
+        """A basis of what only the held-out covariates have, such as a level of a factor.
+
+        The training rows say nothing of its effects, so those are fitted in the held-out rows.
+        """
+        moments = self.train.moments
+        train, test = (
+            moments.root_about(self.train.away(moments))[:, place] / sd,
+            self._root[:, place] / sd,
+        )
+        new = test - test @ known.weights(known.q.T @ train, len(sd))
+        reach = np.hypot(norms(test), np.sqrt(self.test.moments.weight) * train.any(axis=0))
+        basis, length, _ = np.linalg.svd(new / nonzero(reach), full_matrices=False)
+        return basis[:, length > 10 * self.train.options.tol]
 
     def products(self, solution: Solution, pairs: int) -> Array:
         """The held-out scores' cross-products, (pairs, sets, sets); 0 for a pair it lacks."""

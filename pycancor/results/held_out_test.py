@@ -138,8 +138,8 @@ class Trial:
         if sets[1].shape[1] > sets[0].shape[1]:
             sets, few = sets[::-1], few[::-1]
         groups = None if self.groups is None else self.groups[self.rows]
-        folds = min(_FOLDS, n // 3, n if groups is None else len(np.unique(groups)))
-        splits = Plan(max(folds, 2), groups).splits(np.ones(n, dtype=bool), n, self.rng)
+        self._check_left(n // 2)
+        splits = Plan(_FOLDS, groups, nested=True).splits(np.ones(n, dtype=bool), n, self.rng)
         fewest = min(len(train) for train, _ in splits) - np.linalg.matrix_rank(nuisance)
         self._check_left(fewest)
         pairs, points = min(self.pairs, sets[1].shape[1], fewest), len(few[0]) * len(few[1])

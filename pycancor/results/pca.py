@@ -19,8 +19,8 @@ class ComponentResults(CanCorrResults):
 
     def _whole(self, purpose: str) -> Fit:
         raise Unavailable(
-            f"{purpose} does not apply after PCA, as it would not find the components again. Use "
-            "cross_validate() or permutation_test()."
+            f"{purpose} does not apply after PCA, which keeps only a part of each set. Use fit(), "
+            "or judge this fit by cross_validate() or permutation_test()."
         )
 
     def _account(self, pairs: int) -> Account:

@@ -44,10 +44,12 @@ def test_components_are_of_what_the_covariates_leave():
     close(res.x.coef, CanCorr(y, x).fit_pca((2, 1)).x.coef)
 
 
-@pytest.mark.parametrize("name", ["bootstrap", "influence", "compare_with_r"])
+@pytest.mark.parametrize(
+    "name", ["bootstrap", "influence", "compare_with_r", "approximation_error"]
+)
 def test_refuses_what_would_need_the_components_again(name):
     with pytest.raises(CanCorrError, match="after PCA"):
-        getattr(CanCorr(*sample()).fit_pca(2), name)()
+        getattr(CanCorr(*sample()).fit_pca(2), name)(*[1] * (name == "approximation_error"))
 
 
 def test_a_cut_between_equal_components_is_warned_about():
@@ -59,3 +61,9 @@ def test_a_cut_between_equal_components_is_warned_about():
 def test_bad_sizes(size):
     with pytest.raises(CanCorrError, match="`n_components`"):
         CanCorr(*sample()).fit_pca(size)
+
+
+def test_predict_is_least_squares_on_the_variates():
+    x, y = sample(0, 50, 6, 4)
+    res = CanCorr(y, x).fit_pca(2)
+    close(res.predict(x), y - residuals(y, res.x.scores.to_numpy()))

@@ -6,7 +6,15 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    LeaveOneOut,
+    PredefinedSplit,
+    ShuffleSplit,
+    StratifiedKFold,
+    TimeSeriesSplit,
+)
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from tests.support import close, frame, sample
@@ -84,13 +92,31 @@ def test_copies_of_a_row_stay_together():
     close(*(model.fit_regularized("cv", rng=0).cv_scores["score"] for model in models))
 
 
-def test_positions_count_all_rows_or_only_the_complete_ones():
+def test_positions_count_incomplete_rows_too():
     gappy = D.assign(a=D.a.mask(np.arange(40) % 10 == 0))
     whole, clean = (CanCorr.from_formula("u + v ~ a + b", d).fit() for d in (gappy, gappy.dropna()))
-    expected = clean.cross_validate(KFold(4))
-    for rows in (gappy, gappy.dropna()):
-        close(whole.cross_validate(KFold(4).split(rows)), expected)
+    for cv in (KFold(4).split(gappy), PredefinedSplit(np.arange(40) // 10)):
+        close(whole.cross_validate(cv), clean.cross_validate(KFold(4)))
+    with pytest.warns(CanCorrWarning, match="count all 40 rows"):
+        whole.cross_validate(KFold(4).split(gappy.dropna()))
     assert len(whole.cross_validate(ShuffleSplit(7, test_size=0.3, random_state=0))) == 7
+
+
+@pytest.mark.parametrize("cv", [GroupKFold(3), "loo"])
+def test_a_level_that_only_held_out_rows_have_is_taken_out_there(cv):
+    (x, y), site = sample(), np.arange(60) // 10
+    effect = 10 * np.random.default_rng(0).standard_normal((6, 1))[site]
+    models = (CanCorr(y + e, x + e, partial=np.eye(6)[site, 1:]) for e in (0, effect))
+    close(*(m.fit_regularized(1).cross_validate(cv, groups=site) for m in models), 1e-8)
+
+
+@pytest.mark.parametrize("cv", [KFold(2), TimeSeriesSplit(3), 3])
+def test_tuning_makes_do_within_a_fold(cv):
+    x, y = sample()
+    groups = np.arange(60) // 20 if cv == 3 else None
+    res = CanCorr(y, x).fit_regularized("cv", alphas=[1], cv=cv, groups=groups, rng=0)
+    fixed = CanCorr(y, x).fit_regularized(1, groups=groups)
+    close(res.cross_validate(cv, rng=0), fixed.cross_validate(cv, rng=0))
 
 
 @pytest.mark.parametrize(
@@ -99,7 +125,7 @@ def test_positions_count_all_rows_or_only_the_complete_ones():
      ({"cv": []}, "no splits"), ({"cv": [(range(30), range(25, 40))]}, "same rows"),
      ({"cv": [(range(30), [40])]}, "position 40"), ({"groups": [1, 2] * 20}, "2 labels"),
      ({"cv": KFold(2), "groups": [1, 2] * 20}, "same `groups`"),
-     ({"groups": [1]}, "one label for")],
+     ({"cv": StratifiedKFold()}, "gave no splits"), ({"groups": [1]}, "one label for")],
 )  # fmt: skip
 @pytest.mark.filterwarnings("ignore:The groups parameter")
 def test_bad_splits(options, message):
