@@ -58,6 +58,7 @@ Rotation: TypeAlias = Literal[
     "varimax", "quartimax", "biquartimax", "equamax", "parsimax", "parsimony"
 ]
 SparseMethod: TypeAlias = Literal["lasso", "pmd"]
+Style: TypeAlias = Literal["full", "brief", "apa"]
 Engine: TypeAlias = Literal["auto", "rpy2", "rscript"]
 SetLetter: TypeAlias = Literal["x", "y"]
 Quantity: TypeAlias = Literal[

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from pycancor import model
+from pycancor.cli import main
 from tests.manual import PAGES, examples, run_examples
 
 
@@ -29,3 +30,8 @@ def test_docstring_example():
     outcome = doctest.testmod(model)
     assert outcome.attempted
     assert not outcome.failed
+
+
+def test_the_readme_shows_the_brief_report(capsys):
+    main(["--example", "decathlon", "--style", "brief"])
+    assert capsys.readouterr().out in PAGES[0].read_text(encoding="utf-8")

@@ -111,6 +111,9 @@ def test_folds_are_fresh_fits(alpha):
 def test_the_test_has_the_eigenvalue_and_finds_the_relation():
     close(RES.permutation_test(99, 0), [[RES.eigenvalues.iloc[0], 0.01]])
     assert MultiCanCorr(SETS).fit("cv", rng=0).permutation_test(99, 0)["pvalue"].item() == 0.01
+    for alpha in (0, 2):
+        res = MultiCanCorr(SETS, partial=np.arange(60) % 7).fit(alpha)
+        close(res.permutation_test(9, 0)["statistic"], res.eigenvalues[:1])
     rng = np.random.default_rng(0)
     null = [MultiCanCorr(dict(enumerate(rng.normal(size=(3, 30, 2))))).fit() for _ in range(200)]
     assert 0.43 < np.mean([res.permutation_test(49, rng)["pvalue"].item() for res in null]) < 0.58

@@ -217,6 +217,27 @@ def power_table(pool, sets):
     yield from (name for name, (a, b) in found.items() if abs(a - b) > 0.03)
 
 
+AMPLE = {
+    "ρ = 0.7, 0.4, 0, 0; n = 500": Design(500, 4, 4, (0.7, 0.4)),
+    "ρ = 0.6, 0, 0; 3 + 5, n = 200": Design(200, 3, 5, (0.6,)),
+    "ρ = 0.8, 0.5, 0.3; 10 + 10, n = 2,000": Design(2000, 10, 10, (0.8, 0.5, 0.3)),
+    "All 0; 4 + 4, n = 300": Design(300, 4, 4),
+}
+
+
+def _cautioned(sets, design, rng):
+    return np.mean(["Caution" in str(design.fit(rng).summary(style="apa")) for _ in range(sets)])
+
+
+def caution_table(pool, sets):
+    found = over(pool, partial(_cautioned, sets // 4), AMPLE)
+    show(
+        "Normal data",
+        {name: {"Reports with a caution": f"{share:.1%}"} for name, share in found.items()},
+    )
+    yield from (name for name, share in found.items() if share >= 0.1)
+
+
 TABLES = {
     "normal": lambda pool, sets: size_table(
         pool,
@@ -231,6 +252,7 @@ TABLES = {
     "intervals": interval_table,
     "coefficients": coefficient_table,
     "power": power_table,
+    "cautions": caution_table,
 }
 
 

@@ -4,6 +4,7 @@
 out of its bounds. It needs no R.
 """
 
+import warnings
 from functools import partial
 
 from pycancor import MultiCanCorr
@@ -25,6 +26,7 @@ CASES = {
 
 
 def pvalues(design, pair, rng):
+    warnings.simplefilter("ignore")  # a column of classes may be constant
     x, y, z = design.draw(rng)
     model = MultiCanCorr({"a": x, "b": y[:, :3], "c": y[:, 3:]}, partial=z)
     fits = {"No penalty": model.fit(), "Shrinkage": model.fit("shrinkage")}

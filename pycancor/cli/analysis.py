@@ -44,5 +44,14 @@ def analyse(args: argparse.Namespace, progress: bool) -> Analysis:
         bootstrap = res.bootstrap(args.bootstrap, **drawing)
     if args.cv:
         validated = res.cross_validate(args.cv, pairs=args.pairs, **drawing)
-    analysis = analysis_of(res, args.pairs, permutation, bootstrap, validated)
+    analysis = analysis_of(
+        res,
+        args.pairs,
+        permutation,
+        bootstrap,
+        validated,
+        args.style,
+        None,
+        prepared.labels.get("hue"),
+    )
     return replace(analysis, seed=seed, comparison=comparison, left_out=prepared.left_out)

@@ -7,7 +7,9 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
+from pycancor.aliases import Style
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import listing
 from pycancor.report.formats import FORMATS
@@ -154,8 +156,10 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="FILE",
-        help="write .html, .tex, .json, .xlsx or .txt; may be repeated",
+        help="write .html, .docx, .md, .tex, .json, .xlsx or .txt; may be repeated",
     )
+    add("--style", choices=get_args(Style), default="full", help="of the report (default: full)")
+    add("--hue", metavar="NAME", help="a column that colours the rows in plots")
     add("--scores", type=Path, metavar="FILE.csv", help="write each row's scores")
     add("--labels", metavar="NAME", help="the column that names the rows")
 
@@ -212,7 +216,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         args.files *= 2
     one, two = len(args.files) == 1, len(args.files) == 2
     by_names = args.x is not None or args.y is not None
-    of_rows = ("weights", "freq_weights", "permutations", "bootstrap", "compare_r", "scores", "cv")
+    of_rows = (
+        "weights",
+        "freq_weights",
+        "permutations",
+        "bootstrap",
+        "compare_r",
+        "scores",
+        "cv",
+        "hue",
+    )
     penalised = args.ridge or args.sparse
     faults = {
         "give either a FILE or --example (see --help)": bool(args.files) == bool(args.example),
@@ -238,6 +251,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         and (args.bootstrap or args.compare_r),
         f"--output must end in one of {', '.join(FORMATS)}": any(
             path.suffix.lower() not in FORMATS for path in args.output
+        ),
+        "--hue needs a full report with plots: --output FILE.html or FILE.docx": args.hue
+        and not (
+            args.style == "full"
+            and {path.suffix.lower() for path in args.output} & {".html", ".htm", ".docx"}
         ),
         "--scores must end in .csv": args.scores and args.scores.suffix.lower() != ".csv",
     }

@@ -22,7 +22,7 @@ from pycancor.inputs.formula.slips import check_counters
 from pycancor.inputs.formula.tree import as_term
 from pycancor.model import CanCorr
 
-_LABELLING = ("blocks", "groups")
+_LABELLING = ("blocks", "groups", "hue")
 
 
 @dataclass(frozen=True)

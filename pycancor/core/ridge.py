@@ -47,17 +47,18 @@ class Shrinker:
         """The shrunken basis."""
         return self.u * (self.d * self.damping(alpha)) if alpha else self.span.q
 
+    def weights(self, alpha: float, turn: Array) -> Array:
+        """The weights of the standardised columns that give ``basis(alpha) @ turn``."""
+        if alpha:
+            return self.axes @ (self.damping(alpha)[:, None] * turn)
+        return self.span.weights(turn, len(self.adjusted.sd))
+
     def solution(self, alpha: float, turn: Array) -> SetSolution:
         """The variates ``basis(alpha) @ turn``, brought back to length 1."""
-        if not alpha:
-            weights = self.span.weights(turn, len(self.adjusted.sd))
-            return SetSolution(
-                self.adjusted, weights, self.span.q @ turn, self.span.rank, self.span
-            )
         variates = self.basis(alpha) @ turn
-        length = norms(variates)
-        weights = self.axes @ (self.damping(alpha)[:, None] * turn / length)
-        return SetSolution(self.adjusted, weights, variates / length, len(self.d))
+        length, span = norms(variates), None if alpha else self.span
+        weights = self.weights(alpha, turn / length)
+        return SetSolution(self.adjusted, weights, variates / length, len(turn), span)
 
 
 def solve(sets: Sequence[Shrinker], alphas: Sequence[float]) -> tuple[Solution, Array]:

@@ -17,7 +17,7 @@ class Roots:
     """Canonical correlations with what their distribution depends on.
 
     `n` counts observations, `m` is what centring and covariates leave of them, and `p` and `q`
-    are the ranks of the sets.
+    are the ranks of the sets. For `wilks`, the correlations may be a stack.
     """
 
     cor: Array
@@ -41,12 +41,12 @@ class Roots:
     @property
     def surprise(self) -> Array:
         """-ln Λ of the pairs from each one onward."""
-        return np.cumsum(np.log1p(self.eigenvalues)[::-1])[::-1]
+        return np.cumsum(np.log1p(self.eigenvalues)[..., ::-1], axis=-1)[..., ::-1]
 
     @property
     def remaining(self) -> tuple[Array, Array]:
         """The ranks of both sets once the earlier pairs are set aside."""
-        k = np.arange(len(self.cor), dtype=float)
+        k = np.arange(self.cor.shape[-1], dtype=float)
         return self.p - k, self.q - k
 
     @property
@@ -60,6 +60,11 @@ def _f_columns(f: Array, df_num: Array, df_denom: Array, valid: bool) -> Columns
 
     f, df_denom = (np.where(valid & (df_denom > 0), each, np.nan) for each in (f, df_denom))
     return {"F": f, "df_num": df_num, "df_denom": df_denom, "pvalue": fdtrc(df_num, df_denom, f)}
+
+
+def significant(pvalues: Array) -> Array:
+    """How many pairs the sequential tests (..., pairs) support at 5%."""
+    return np.cumprod(np.asarray(pvalues) <= 0.05, axis=-1).sum(axis=-1)
 
 
 def wilks(roots: Roots) -> Columns:

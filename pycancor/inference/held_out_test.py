@@ -37,14 +37,14 @@ def of_scores(scores: Sequence[Array], nuisance: Array) -> Statistic:
     return statistic
 
 
-def of_eigenvalue(sets: Sequence[Array], nuisance: Array) -> Statistic:
-    """The first eigenvalue of several sets, each of independent columns, given `nuisance`."""
-    first, *rest = (np.linalg.qr(less(each, nuisance))[0] for each in sets)
+def of_eigenvalue(bases: Sequence[Array], nuisance: Array | None) -> Statistic:
+    """The first eigenvalue of several sets. With a `nuisance`, their bases must be orthonormal."""
 
     def statistic(orders: Array) -> Array:
-        moved = (less(each[order], nuisance) for each, order in zip(rest, orders, strict=True))
-        bases = [np.linalg.qr(each)[0] if nuisance.shape[1] > 1 else each for each in moved]
-        return np.linalg.eigvalsh(multiset.between([first, *bases]))[:, -1:]
+        moved = [each[order] for each, order in zip(bases[1:], orders, strict=True)]
+        if nuisance is not None:
+            moved = [np.linalg.qr(less(each, nuisance))[0] for each in moved]
+        return np.linalg.eigvalsh(multiset.between([bases[0], *moved]))[:, -1:]
 
     return statistic
 

@@ -118,6 +118,18 @@ def variate_error(rho: float, p: int, q: int, m: int) -> float:
     return max(errors)
 
 
+def unspiked(cor: Array, p: int, q: int, m: int) -> Array:
+    """The true correlations that sample ones tend to, when p and q are not small beside m.
+
+    This inverts r² = ((1 - a)ρ² + a)((1 - b)ρ² + b) / ρ², with a = p/m and b = q/m (Bao and others
+    2019). A correlation within the noise gives the least ρ that could stand out from it.
+    """
+    a, b = p / m, q / m
+    square, constant = (1 - a) * (1 - b), a * b
+    half = np.maximum((cor**2 - a - b + 2 * constant) / 2, np.sqrt(square * constant))
+    return np.minimum(np.sqrt((half + np.sqrt(np.abs(half**2 - square * constant))) / square), cor)
+
+
 def _least(enough: Callable[[int], bool], low: int) -> int:
     """The least whole number from `low` that is `enough`."""
     low, high = low - 1, low

@@ -25,13 +25,13 @@ def scores_csv(x: pd.DataFrame, y: pd.DataFrame) -> bytes:
 
 
 def render(
-    title: str,
+    lead: Sequence[str],
     tables: Sequence[pd.DataFrame],
     settings: Sequence[Mapping[str, Any]],
     notes: Sequence[str],
 ) -> str:
     """A report, from the tables and the settings that a summary keeps."""
-    rows: list[list[Any]] = [[title]]
+    rows: list[list[Any]] = [[line] for line in lead]
     for table, shown in zip(tables, settings, strict=True):
         levels = table.index.nlevels * shown["index"]
         flat = table.reset_index(drop=not levels, allow_duplicates=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,18 +26,19 @@ class Section:
     table: pd.DataFrame
     formats: str | Mapping[str, str] = "fixed"
     note: str = ""
-    together: int = 1
-    """How many adjacent columns belong in one panel, such as the two ends of an interval."""
+    display: pd.DataFrame | None = None
+    """What a reader sees in place of the `table`, if that is not just its numbers."""
 
 
 @dataclass(frozen=True)
 class Report:
-    """A title, facts about the analysis, tables and closing notes."""
+    """A title, facts about the analysis, tables, closing notes, and the findings that lead it."""
 
     title: str
     facts: Sequence[tuple[str, str]]
     sections: Sequence[Section]
     notes: Sequence[str]
+    findings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,6 @@ class Grid:
     rows: list[list[str]]
     labels: int
     note: str
-    together: int
 
     def widths(self, measure: Callable[[str], int]) -> list[int]:
         """The width of each column's widest cell."""
@@ -63,12 +64,34 @@ class Grid:
     def panels(self, widths: Sequence[int], room: int) -> list[list[int]]:
         """Split the number columns, whose `widths` include their gap, to fit beside the labels."""
         panels: list[list[int]] = [[]]
-        for j in range(self.labels, len(widths), self.together):
+        for j in range(self.labels, len(widths)):
             taken = sum(widths[: self.labels]) + sum(widths[i] for i in panels[-1])
-            if panels[-1] and taken + sum(widths[j : j + self.together]) > room:
+            if panels[-1] and taken + widths[j] > room:
                 panels.append([])
-            panels[-1] += range(j, j + self.together)
+            panels[-1].append(j)
         return panels
+
+
+@dataclass(frozen=True)
+class Page:
+    """A report as plain strings, which each markup renders."""
+
+    title: str
+    findings: Sequence[str]
+    grids: Sequence[Grid]
+    notes: Sequence[str]
+
+
+def bare(value: float, places: int = 2) -> str:
+    """A number that cannot pass 1, without the zero before its point."""
+    return re.sub(r"^(-?)0\.", r"\1.", f"{round(value, places) + 0.0:.{places}f}")
+
+
+def interval(estimate: float, lower: float, upper: float) -> str:
+    """An estimate with its limits."""
+    if math.isnan(estimate):
+        return ABSENT
+    return "{:.3f} [{:.3f}, {:.3f}]".format(*(round(v, 3) + 0.0 for v in (estimate, lower, upper)))
 
 
 def largest(size: Array, most: int) -> Array:
@@ -79,7 +102,9 @@ def largest(size: Array, most: int) -> Array:
 def printable(text: Any) -> str:
     """Text with control characters spelt out, so that none can break a line or steer a terminal."""
     return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
+        repr(c)[1:-1]
+        if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") or c in "\ufffe\uffff"
+        else c
         for c in str(text)
     )
 
@@ -107,6 +132,7 @@ def number(value: Any, style: str) -> str:
 
 def grid(table: pd.DataFrame, settings: Mapping[str, Any]) -> Grid:
     """Format a table by the settings that a summary keeps beside it."""
+    table = table if settings.get("display") is None else settings["display"]
     formats = settings.get("formats", settings["float_format"])
     styles = [
         formats if isinstance(formats, str) else formats.get(c, "fixed") for c in table.columns
@@ -123,4 +149,4 @@ def grid(table: pd.DataFrame, settings: Mapping[str, Any]) -> Grid:
     header = [""] * levels + [printable(c) for c in table.columns] if settings["header"] else None
     labels = levels + (table.shape[1] if settings["align"] == "l" else 0)
     title, note = (printable(settings.get(key, "")) for key in ("title", "note"))
-    return Grid(title, header, rows, labels, note, settings.get("together", 1))
+    return Grid(title, header, rows, labels, note)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pandas as pd
 
 from pycancor.errors import CanCorrError, listing
-from pycancor.report import page, record, workbook
+from pycancor.report import page, record, word, workbook
 from pycancor.report.charts import Chart
+from pycancor.report.document import Page
 
 if TYPE_CHECKING:
     from pycancor.report.summary import Summary
@@ -34,6 +35,12 @@ class Content(Protocol):
     def charts(self) -> Sequence[Chart]: ...
 
 
+def _page(content: Content) -> Page:
+    from pycancor.report.summary import page_of
+
+    return page_of(content.summary())
+
+
 def _text(content: Content) -> bytes:
     return (content.summary().as_text() + "\n").encode()
 
@@ -43,8 +50,15 @@ def _latex(content: Content) -> bytes:
 
 
 def _html(content: Content) -> bytes:
-    summary = content.summary()
-    return page.render(summary.title, summary.as_html(), content.charts()).encode()
+    return page.render(_page(content), content.charts()).encode()
+
+
+def _word(content: Content) -> bytes:
+    return word.render(_page(content), content.charts())
+
+
+def _markdown(content: Content) -> bytes:
+    return (content.summary().as_markdown() + "\n").encode()
 
 
 def _json(content: Content) -> bytes:
@@ -54,7 +68,8 @@ def _json(content: Content) -> bytes:
 def _excel(content: Content) -> bytes:
     summary = content.summary()
     notes = [["Note", note] for note in summary.extra_txt]
-    about = [[summary.title], *summary.tables[0].to_numpy().tolist(), *notes]
+    findings = [["Finding", finding] for finding in content.record()["findings"]]
+    about = [[summary.title], *summary.tables[0].to_numpy().tolist(), *notes, *findings]
     return workbook.render(about, content.tables())
 
 
@@ -64,6 +79,8 @@ FORMATS: dict[str, Callable[[Content], bytes]] = {
     ".htm": _html,
     ".tex": _latex,
     ".json": _json,
+    ".docx": _word,
+    ".md": _markdown,
     ".xlsx": _excel,
 }
 

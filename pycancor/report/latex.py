@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from pycancor.report.document import ABSENT, Grid
+from pycancor.report.document import ABSENT, Grid, Page
 
 _ROOM = 78  # characters of small type across the narrowest standard page
 _LABEL_WIDTH = 24
@@ -65,7 +65,9 @@ def _number(cell: str) -> str:
     match = re.fullmatch(r"(<?-?[\d.]+)(?:e([-+]\d+))?", cell)
     if match:
         return f"${match[1]}" + (rf"\times10^{{{int(match[2])}}}$" if match[2] else "$")
-    return {ABSENT: "--", "inf": r"$\infty$"}.get(cell) or escape(cell)
+    return {ABSENT: "--", "inf": r"$\infty$"}.get(cell) or re.sub(
+        r"-(?=\.?\d)", "$-$", escape(cell)
+    )
 
 
 def _table(grid: Grid) -> list[str]:
@@ -107,12 +109,14 @@ def _table(grid: Grid) -> list[str]:
     return lines
 
 
-def render(title: str, grids: Sequence[Grid], notes: Sequence[str], label: str) -> str:
+def render(page: Page, label: str) -> str:
     """The whole report, as a fragment. Tables that are too wide continue in panels below."""
+    title, grids, notes = page.title, page.grids, page.notes
     key = re.sub(r"[^A-Za-z0-9:._-]", "-", label)
     anchor = rf"\label{{{key}}}" if key else ""
     lines = [r"\begingroup\small\raggedright\setlength{\tabcolsep}{4pt}"]
     lines.append(rf"\noindent{{\large\bfseries {escape(title)}}}{anchor}\par\medskip")
+    lines += [rf"\noindent {_words(finding)}\par\medskip" for finding in page.findings]
     lines += [line for grid in grids for line in _table(grid)]
     if notes:
         lines += [r"\medskip\noindent\textbf{Notes}\nopagebreak", r"\begin{itemize}"]

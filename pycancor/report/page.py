@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import base64
-import io
-import warnings
 from collections.abc import Sequence
 from html import escape
 
-from pycancor.errors import require, warn
+from pycancor.report import figures, html
 from pycancor.report.charts import Chart
+from pycancor.report.document import Page
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -17,43 +16,31 @@ _PAGE = """<!DOCTYPE html>
 <title>{title}</title>
 <style>
 body {{ font: 14px/1.4 system-ui, sans-serif; color: #111;
-       max-width: 56em; margin: 2em auto; padding: 0 1em; }}
-.plots {{ margin-top: 2em; }}
-.plots img {{ width: 49%; vertical-align: top; margin-bottom: 1em; break-inside: avoid; }}
+       max-width: 68em; margin: 2em auto; padding: 0 1em; }}
+nav ol {{ columns: 20em; margin: 0.3em 0; }}
+.beside {{ display: flex; flex-wrap: wrap; gap: 0.5em 1.5em; align-items: flex-start; }}
+.tables {{ max-width: 100%; }}
+.tables p {{ width: 0; min-width: max(100%, min(22em, 85vw)); }}
+.beside img {{ width: 29em; max-width: 100%; break-inside: avoid; }}
 @page {{ margin: 18mm; }}
-@media print {{ body {{ font-size: 9.5pt; margin: 0; padding: 0; max-width: none; }} }}
+@media print {{
+  body {{ font-size: 9pt; margin: 0; padding: 0; max-width: none; }}
+  nav {{ display: none; }}
+  .beside img {{ width: 46%; }}
+}}
 </style></head><body>
-{tables}
-<div class="plots">{plots}</div>
+{body}
 </body></html>
 """
 
 
-def _images(charts: Sequence[Chart]) -> list[str]:
-    try:
-        matplotlib = require("matplotlib", "plot", "Plotting")
-    except ImportError as error:
-        warn(f"The page has no plots. {error}")
-        return []
-    from matplotlib.figure import Figure
-
-    from pycancor.report.plots import draw
-
-    images = []
-    for chart in charts:
-        figure = Figure(figsize=(5.4, 5.4 if chart.square else 4.2), layout="constrained")
-        drawn = io.BytesIO()
-        # Text stays text, so the browser supplies any glyph that Matplotlib's font lacks.
-        settings = {"svg.fonttype": "none", "svg.hashsalt": "pycancor"}
-        with matplotlib.rc_context(settings), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            draw(chart, figure.subplots())
-            figure.savefig(drawn, format="svg", metadata={"Date": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
-        images.append(f'<img alt="{chart.description}" src="{source}">')
-    return images
+def _tag(image: figures.Image) -> str:
+    source = "data:image/svg+xml;base64," + base64.b64encode(image.content).decode()
+    return f'<img alt="{image.description}" src="{source}">'
 
 
-def render(title: str, tables: str, charts: Sequence[Chart]) -> str:
-    """The page around `tables`, which are HTML already."""
-    return _PAGE.format(title=escape(title), tables=tables, plots="\n".join(_images(charts)))
+def render(page: Page, charts: Sequence[Chart]) -> str:
+    """The page, with each plot beside its table."""
+    images = figures.beside_tables(page, charts, "svg")
+    body = html.render(page, {at: list(map(_tag, each)) for at, each in images.items()})
+    return _PAGE.format(title=escape(page.title), body=body)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from pycancor.report import delimited, html, latex, text
-from pycancor.report.document import Grid, Report, grid, printable
+from pycancor.report import delimited, html, latex, markdown, text
+from pycancor.report.document import Page, Report, grid, printable
 
 
 class Summary(summary2.Summary):
@@ -18,6 +18,7 @@ class Summary(summary2.Summary):
     def __init__(self, report: Report) -> None:
         super().__init__()
         self.add_title(report.title)
+        self._findings = list(report.findings)
         if report.facts:
             self.add_df(pd.DataFrame(list(report.facts)), index=False, header=False, align="l")
         for section in report.sections:
@@ -26,25 +27,36 @@ class Summary(summary2.Summary):
         for note in report.notes:
             self.add_text(note)
 
-    def _content(self) -> tuple[str, list[Grid], list[str]]:
-        grids = [grid(*each) for each in zip(self.tables, self.settings, strict=True)]
-        return printable(self.title or ""), grids, [printable(note) for note in self.extra_txt]
-
     def __repr__(self) -> str:
         return self.as_text()
 
     def as_text(self) -> str:
         """Plain text, at most 100 columns wide."""
-        return text.render(*self._content())
+        return text.render(page_of(self))
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        return html.render(*self._content())
+        return html.render(page_of(self))
+
+    def as_markdown(self) -> str:
+        """Markdown, with the tables of GitHub and Pandoc."""
+        return markdown.render(page_of(self))
 
     def as_csv(self) -> str:
         """All tables, one below the other, with their numbers at full precision."""
-        return delimited.render(self.title or "", self.tables, self.settings, self.extra_txt)
+        return delimited.render(
+            [self.title or "", *self._findings], self.tables, self.settings, self.extra_txt
+        )
 
     def as_latex(self, label: object = "") -> str:
         """A LaTeX fragment, which needs the booktabs package. `label` is for ``\\ref``."""
-        return latex.render(*self._content(), str(label))
+        return latex.render(page_of(self), str(label))
+
+
+def page_of(summary: Summary) -> Page:
+    """A summary as plain strings, with whatever the user has added to it."""
+    grids = [grid(*each) for each in zip(summary.tables, summary.settings, strict=True)]
+    findings, notes = (
+        list(map(printable, each)) for each in (summary._findings, summary.extra_txt)
+    )
+    return Page(printable(summary.title or ""), findings, grids, notes)

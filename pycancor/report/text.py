@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from pycancor.report.document import Grid
+from pycancor.report.document import Grid, Page
 
 WIDTH = 100
 _LABEL_WIDTH = 36
@@ -49,7 +49,7 @@ def _table(grid: Grid) -> list[str]:
     widths = [min(width, _LABEL_WIDTH) for width in grid.widths(_width)]
     if grid.labels == len(widths):  # all words: the last column takes the room that is left
         widths[-1] = max(widths[-1], WIDTH - sum(widths[:-1]) - _GAP * (len(widths) - 1))
-    widths[grid.labels :] = [max(8, width) for width in widths[grid.labels :]]
+    widths[grid.labels :] = [max(8 if width > 5 else 5, width) for width in widths[grid.labels :]]
     lines = _wrap(grid.title, WIDTH) if grid.title else []
     for panel in grid.panels([width + _GAP for width in widths], WIDTH + _GAP):
         shown = [*widths[: grid.labels], *(widths[j] for j in panel)]
@@ -61,9 +61,11 @@ def _table(grid: Grid) -> list[str]:
     return lines + (_wrap(grid.note, WIDTH) if grid.note else [])
 
 
-def render(title: str, grids: Sequence[Grid], notes: Sequence[str]) -> str:
+def render(page: Page) -> str:
     """The whole report. Tables that are too wide continue in panels below."""
-    blocks = [_table(grid) for grid in grids]
+    title, notes, blocks = page.title, page.notes, [_table(grid) for grid in page.grids]
+    if page.findings:
+        blocks.insert(0, ["\n\n".join("\n".join(_wrap(each, WIDTH)) for each in page.findings)])
     blocks[0][:0] = [*_wrap(title, WIDTH), "=" * min(_width(title), WIDTH)]
     if notes:
         items = [_wrap(note, WIDTH - 2) for note in notes]

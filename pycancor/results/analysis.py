@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from pycancor.errors import plural
 from pycancor.r.compare import RComparison
 from pycancor.report.charts import Chart
 from pycancor.report.document import Report, Section
-from pycancor.results import charts, held_out, sections
+from pycancor.results import charts, describing, held_out, sections, styles
 from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits
+from pycancor.results.findings import Findings
 from pycancor.results.fit import Fit
 from pycancor.results.sections import Account
 from pycancor.results.variables import SetResults
@@ -23,6 +25,7 @@ from pycancor.results.variables import SetResults
 if TYPE_CHECKING:
     from pycancor.report.summary import Summary
 
+_DETAILS, _MOST_CORRELATED = ("Formula", "Scaling", "Signs"), 200
 _SET_TABLES = ("coef", "std_coef", "loadings", "cross_loadings", "redundancy")
 
 
@@ -37,16 +40,24 @@ class Analysis:
     permutation: pd.DataFrame | None
     bootstrap: BootstrapResults | None
     cross_validation: pd.DataFrame | None = None
+    style: str = "full"
+    hue: Any = None
     seed: int | None = None
     comparison: RComparison | None = None
     warnings: Sequence[str] = ()
     left_out: Mapping[str, int] = field(default_factory=dict)
     """How many of the files' rows never reached the model, by where they were."""
 
-    def summary(self) -> Summary:
-        """The report, ready to print."""
-        from pycancor.report.summary import Summary
+    @cached_property
+    def _found(self) -> Findings:
+        return Findings(self.fit, self.sets, self.account, self.permutation, self.cross_validation)
 
+    @cached_property
+    def _findings(self) -> list[str]:
+        return self._found.paragraphs()
+
+    def _full(self) -> tuple[list[Section], list[str]]:
+        """All the tables, and notes on them."""
         fit, sets, pairs, boot = self.fit, self.sets, self.pairs, self.bootstrap
         validated = self.cross_validation
         selected: Sequence[Any] = self.account.selected or [None] * len(sets)
@@ -62,24 +73,40 @@ class Analysis:
             *sections.variables(fit, sets, pairs, rows),
             *(sections.intervals(fit, sets, boot, pairs, rows) if boot else []),
             sections.redundancy(fit, sets, pairs),
+            *describing.tables(fit, self._found.described, rows),
         ]
-        notes = list(fit.notes)
+        notes = []
         if any(fit.source.schema.covariates):
             notes.append("Loadings, redundancy and variances are of what the covariates leave.")
-        notes += [*self.account.notes, *sections.omissions(fit, pairs, rows, selected)]
+        return shown, [*notes, *self.account.notes, *sections.omissions(fit, pairs, rows, selected)]
+
+    def summary(self) -> Summary:
+        """The report, ready to print."""
+        from pycancor.report.summary import Summary
+
+        fit, full = self.fit, self.style == "full"
+        if full:
+            shown, notes = self._full()
+        else:
+            shown, notes = getattr(styles, self.style)(self._found, self.pairs), []
+        notes = [*fit.notes, *notes]
         notes += [warning for warning in self.warnings if warning not in notes]
         if self.seed is not None:
             notes.append(f"Random draws used the seed {self.seed}.")
         if self.comparison is not None:
             gaps = self.comparison.table[["difference"]]
-            shown.append(Section("Comparison with R", gaps, "%.1e", self.comparison.verdict))
-            notes += self.comparison.notes
-        facts = [*self.account.lead, *sections.facts(fit, sets), *self.account.facts]
+            shown += [Section("Comparison with R", gaps, "%.1e", self.comparison.verdict)] * full
+            notes += self.comparison.notes if full else [self.comparison.verdict]
+        facts = [
+            *(self.account.lead if full else ()),
+            *sections.facts(fit, self.sets, 600 if full else 70),
+        ]
+        facts = [fact for fact in [*facts, *self.account.facts] if full or fact[0] not in _DETAILS]
         if self.left_out:
             counts = (f"{plural(count, 'row')} {where}" for where, count in self.left_out.items())
             after = 1 + [title for title, _ in facts].index("Observations")
             facts.insert(after, ("Left out of the file", ", ".join(counts)))
-        return Summary(Report(fit.method.title, facts, shown, notes))
+        return Summary(Report(fit.method.title, facts, shown, notes, self._findings))
 
     def _lettered(self) -> list[tuple[str, SetResults]]:
         """The sets by their keys. A user's names may not suit a sheet, so those are numbered."""
@@ -104,6 +131,7 @@ class Analysis:
                 for letter, each in self._lettered()
             },
             "rows_left_out": sum(self.left_out.values()),
+            "findings": self._findings,
             **self.account.record,
         }
 
@@ -129,19 +157,30 @@ class Analysis:
                 tables[f"bootstrap.{what}"] = limits.assign(se=se)
         if self.comparison is not None:
             tables["compare_with_r"] = self.comparison.table
+        tables["describe"] = self._found.described
+        if len(tables["describe"]) <= _MOST_CORRELATED:
+            tables["corr"] = describing.corr(self.fit)
         return tables
 
     def charts(self) -> list[Chart]:
-        """The plots of a page. Those of the rows are left out if the rows are not in memory."""
+        """The plots of a full report. Those of the rows need the rows in memory."""
+        if self.style != "full":
+            return []
         if self.account.charts:
-            return self.account.charts()
+            return self.account.charts(self.hue)
         fit, sets, plane = self.fit, self.sets, [0, 1][: self.fit.pairs]
         has_rows = fit.source.rows is not None
         return [
             charts.scree(fit),
-            *([charts.scores(fit, sets, 0)] if has_rows else []),
+            *([charts.scores(fit, sets, 0, self.hue)] if has_rows else []),
             charts.circle(fit, sets, plane, 0),
-            *([charts.individuals(fit, sets, plane, 0)] if has_rows else []),
+            *([charts.individuals(fit, sets, plane, 0, self.hue)] if has_rows else []),
             charts.coef(fit, sets, 0, True, self.bootstrap, 0.05),
-            charts.redundancy(sets),
+            charts.redundancy(fit, sets),
+            charts.heat(fit, sets),
+            *(
+                []
+                if self._found.influence is None
+                else [charts.influence(fit, self._found.influence)]
+            ),
         ]

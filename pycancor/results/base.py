@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
+import numpy as np
 import pandas as pd
 
-from pycancor.aliases import ColumnLike, FilePath, Folds, Seed
-from pycancor.errors import CanCorrError, check_integer
+from pycancor.aliases import ColumnLike, FilePath, Folds, Seed, Style
+from pycancor.errors import CanCorrError, check_integer, check_option
 from pycancor.report import formats, writing
 from pycancor.report.document import Section
-from pycancor.results import held_out
+from pycancor.results import charts, describing, held_out
 from pycancor.results.analysis import Analysis
 from pycancor.results.bootstrap import BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
@@ -57,6 +58,18 @@ class Fitted(ABC):
         """Observations used: rows of positive weight, each counted `freq_weights` times."""
         return self._fit.source.nobs
 
+    def describe(self) -> pd.DataFrame:
+        """Each variable's mean, sd, and variance inflation factor within its set, vif.
+
+        They honour the weights, and sd and vif are of what the covariates leave. The vif is
+        infinite for a variable that others of its set give exactly.
+        """
+        return describing.describe(self._fit)
+
+    def corr(self) -> pd.DataFrame:
+        """The correlations of all the variables, with the weights and given the covariates."""
+        return describing.corr(self._fit)
+
     def cross_validate(
         self,
         cv: Folds = 5,
@@ -98,8 +111,10 @@ class Fitted(ABC):
         permutation: pd.DataFrame | None = None,
         bootstrap: BootstrapResults | None = None,
         cross_validation: pd.DataFrame | None = None,
+        style: Style = "full",
+        names: Sequence[str] | None = None,
     ) -> Summary:
-        """The report, as text (``print``), HTML (`as_html`) or LaTeX (`as_latex`).
+        """The report, to ``print``, or for `as_html`, `as_latex`, `as_markdown` or `as_csv`.
 
         Parameters
         ----------
@@ -107,8 +122,14 @@ class Fitted(ABC):
             How many pairs the tables of variables show. The default is all, up to 30 (5 for ridge).
         permutation, bootstrap, cross_validation : optional
             What `permutation_test`, `bootstrap` and `cross_validate` returned, to add.
+        style : {"full", "brief", "apa"}
+            Every table; one page; or the table that journals expect. Each leads with the findings.
+        names : list of str, optional
+            What to call the sets, X's first.
         """
-        return analysis_of(self, pairs, permutation, bootstrap, cross_validation).summary()
+        return analysis_of(
+            self, pairs, permutation, bootstrap, cross_validation, style, names, None
+        ).summary()
 
     def write_report(
         self,
@@ -118,23 +139,45 @@ class Fitted(ABC):
         permutation: pd.DataFrame | None = None,
         bootstrap: BootstrapResults | None = None,
         cross_validation: pd.DataFrame | None = None,
+        style: Style = "full",
+        names: Sequence[str] | None = None,
+        hue: ColumnLike | None = None,
     ) -> None:
         """Write the report to a file, as the command's ``--output`` does.
 
         Parameters
         ----------
         path : path
-            Its extension gives the format: .txt, .html, .tex, .xlsx or .json. A file that is
-            there is replaced only once the new one is whole.
-        pairs, permutation, bootstrap, cross_validation
+            Its extension gives the format: .txt, .html, .docx, .md, .tex, .xlsx or .json. A file
+            that is there is replaced only once the new one is whole.
+        pairs, permutation, bootstrap, cross_validation, style, names
             As for `summary`.
+        hue : array-like, optional
+            A label for each row, which colours it in the plots.
         """
         target = Path(path)
         render = formats.for_path(target)
         writing.check_targets([target], [])
-        writing.write_all(
-            {target: render(analysis_of(self, pairs, permutation, bootstrap, cross_validation))}
+        analysis = analysis_of(
+            self, pairs, permutation, bootstrap, cross_validation, style, names, hue
         )
+        writing.write_all({target: render(analysis)})
+
+
+def _named(res: Fitted, names: Any) -> Fitted:
+    if names is None:
+        return res
+    titles = (
+        ()
+        if isinstance(names, str | Mapping | Set) or not np.iterable(names)
+        else tuple(map(str, names))
+    )
+    if not len(res._sets) == len(titles) == len(set(titles) - {""}):
+        raise CanCorrError(
+            f"`names` cannot be {names!r}. Give a list of {len(res._sets)} different names, one "
+            "for each set, with X's first."
+        )
+    return replace(res, _fit=replace(res._fit, names=titles))
 
 
 def analysis_of(
@@ -143,9 +186,15 @@ def analysis_of(
     permutation: pd.DataFrame | None,
     bootstrap: BootstrapResults | None,
     cross_validation: pd.DataFrame | None,
+    style: Style,
+    names: Sequence[str] | None,
+    hue: Any,
 ) -> Analysis:
     """Results and what was run on them, checked to belong together, ready to be reported."""
+    check_option("style", style, get_args(Style))
+    res = _named(res, names)
     fit = res._fit
+    charts.hue_of(fit, hue)
     if bootstrap is not None:
         check_bootstrap(bootstrap, fit)
     if cross_validation is not None:
@@ -155,4 +204,6 @@ def analysis_of(
     if permutation is not None:
         tests = [*account.tests, res._permutation(permutation)]
         account = replace(account, tests=tests)
-    return Analysis(fit, res._sets, account, shown, permutation, bootstrap, cross_validation)
+    return Analysis(
+        fit, res._sets, account, shown, permutation, bootstrap, cross_validation, style, hue
+    )

@@ -23,7 +23,7 @@ from pycancor.inference import asymptotic, intervals
 from pycancor.inference import exact as exact_tests
 from pycancor.r.compare import RComparison, compare
 from pycancor.report.document import Section
-from pycancor.results import classical_report, geometry
+from pycancor.results import charts, classical_report, geometry
 from pycancor.results.bootstrap import BootstrapResults, bootstrap
 from pycancor.results.claims import claim
 from pycancor.results.corr_test import CorrTest
@@ -32,8 +32,13 @@ from pycancor.results.influence import influence
 from pycancor.results.lacking import Lacking
 from pycancor.results.paired import Results
 from pycancor.results.permutation import permutation_test
+from pycancor.results.plotting import figure
 from pycancor.results.sections import Account
 from pycancor.results.variables import ConstrainedSet, VariableSet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,6 +242,13 @@ class CanCorrResults(Results[VariableSet]):
         lose rank without the row.
         """
         return influence(self._whole("`influence`"))
+
+    def plot_influence(self, ax: Axes | None = None) -> Figure:
+        """Plot the first correlation without each row against its leverage.
+
+        Rows that are far out, or that change the number of significant pairs, are marked.
+        """
+        return figure(charts.influence(self._classical, self.influence()), ax)
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""

@@ -77,7 +77,9 @@ def with_tests(
             "Their degrees of freedom allow for the larger set of covariates."
         )
     correlations = _correlations(fit, {"Adjusted": adjusted, "Std. error": se}, dash)
-    return Account(correlations, [sections.signs(fit)], notes, shown, [adjusted, se], tests)
+    return Account(
+        correlations, [sections.signs(fit)], notes, shown, [adjusted, se], tests, classical=True
+    )
 
 
 def permutation(fit: Fit, table: pd.DataFrame) -> Section:

@@ -98,6 +98,13 @@ class Fit:
     convention: Convention
     method: Method
     notes: tuple[str, ...]
+    names: tuple[str, ...] | None = None
+    """What one report was told to call the sets."""
+
+    @property
+    def titles(self) -> list[str]:
+        """What to call each set."""
+        return list(self.names or self.source.options.titles)
 
     @property
     def pairs(self) -> int:

@@ -12,10 +12,12 @@ import pandas as pd
 from pycancor import labels
 from pycancor.core import memory, threads
 from pycancor.core.components import Components
-from pycancor.core.linalg import Array, nonzero
+from pycancor.core.linalg import Array, nonzero, norms
+from pycancor.core.ridge import Shrinker
 from pycancor.errors import CanCorrError, Message, Remedy, check_integer, plural, warn
 from pycancor.inference import draws, held_out_test
 from pycancor.inference.folds import Plan
+from pycancor.inference.permutation import exchangeable
 from pycancor.inputs.source import PartSource
 from pycancor.progress import bar
 from pycancor.report.document import Section
@@ -119,6 +121,7 @@ class Trial:
         table = labels.pair_table(dict(zip(("statistic", "pvalue"), found, strict=True)))
         about = f"{how}. {plural(self.n_resamples, 'permutation')}."
         table.attrs |= {"cancorr": held_out.signature(self.fit), "how": about}
+        table.attrs["held_out"] = not how.startswith(_EIGENVALUE)
         return table
 
     def of_ridge(self, grids: Sequence[Array], inflation: float | None) -> pd.DataFrame:
@@ -158,19 +161,30 @@ class Trial:
                 "covariates are taken out. Use more rows or fewer covariates."
             )
 
-    def of_eigenvalue(self) -> pd.DataFrame:
-        """Permute the sets of an unpenalised fit, and find their first eigenvalue again."""
-        (columns, nuisance), solved = self._read(self.rows), self.fit.solution.sets
-        sets = [
-            own[:, each.span.kept] for own, each in zip(columns, solved, strict=True) if each.span
-        ]
-        order = sum(each.rank for each in solved)
-        if order > degrees_of_freedom(self.fit.source, solved):
+    def of_eigenvalue(self, alphas: Sequence[float], remark: str) -> pd.DataFrame:
+        """Permute several sets, and find their first eigenvalue at these penalties again."""
+        fit, n, (columns, nuisance), bases = self.fit, len(self.rows), self._read(self.rows), []
+        for own, solved, alpha in zip(columns, fit.solution.sets, alphas, strict=True):
+            shrinker = Shrinker(solved.adjusted, None, fit.source.options.tol)
+            weights = shrinker.weights(alpha, np.eye(shrinker.basis(alpha).shape[1]))
+            bases.append(
+                held_out_test.less(own / nonzero(solved.adjusted.sd) @ weights, nuisance)
+                / np.sqrt(n)
+            )
+        ranks = np.array([each.shape[1] for each in bases])
+        if ranks @ np.equal(alphas, 0) > degrees_of_freedom(fit.source, fit.solution.sets):
             raise CanCorrError(
                 "The sets have too many columns for this test. Fit them with a penalty."
             )
-        statistic = held_out_test.of_eigenvalue(sets, nuisance)
-        return self._run(statistic, self.rows, order * (len(self.rows) + order), _EIGENVALUE)
+        if self.groups is None:  # rows that are exchangeable, one fewer for each covariate
+            rows = exchangeable(
+                np.hstack(bases), nuisance / nonzero(norms(nuisance)), np.zeros(n, dtype=int)
+            )[0]
+            bases = np.hsplit(rows, np.cumsum(ranks)[:-1])
+        again = self.groups is not None and nuisance.shape[1] > 1
+        statistic = held_out_test.of_eigenvalue(bases, nuisance if again else None)
+        cells = int(ranks.sum() * (n + ranks.sum()))
+        return self._run(statistic, self.rows[: len(bases[0])], cells, _EIGENVALUE + remark)
 
     def of_one_split(self) -> pd.DataFrame:
         """Fit and tune on most rows, and permute the scores of the rest."""

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pycancor import labels
+from pycancor.core.decomposition import sine
 from pycancor.core.linalg import Array
+from pycancor.inference import asymptotic
 from pycancor.inference import influence as identities
 from pycancor.results.fit import Fit
 from pycancor.results.sample import Sample, sample_of
@@ -40,3 +44,15 @@ def influence(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(
         np.column_stack([leverage, pvalue, cor]), sample.batch.labels[sample.used], columns
     )
+
+
+def supported_without(fit: Fit, table: pd.DataFrame) -> tuple[Array, Array]:
+    """From `influence`: how many pairs Rao's F supports without each row, and all its p-values.
+
+    A row without which a set would lose rank counts as no change.
+    """
+    roots, cor = fit.roots("`influence`"), table.iloc[:, 2:].to_numpy()
+    fewer = replace(roots, cor=cor, sin=sine(cor), n=roots.n - 1, m=roots.m - 1)
+    pvalues = asymptotic.wilks(fewer)["pvalue"]
+    pvalues = np.where(np.isnan(pvalues), asymptotic.wilks(roots)["pvalue"], pvalues)
+    return asymptotic.significant(pvalues), pvalues

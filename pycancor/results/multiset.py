@@ -17,7 +17,7 @@ from pycancor.errors import CanCorrError, listing
 from pycancor.inference import folds
 from pycancor.report.charts import Chart, Heat, Individuals, Loadings
 from pycancor.report.document import Section
-from pycancor.results import held_out, held_out_test, sections
+from pycancor.results import charts, held_out, held_out_test, sections
 from pycancor.results.base import Fitted
 from pycancor.results.held_out_test import Trial
 from pycancor.results.penalised import FLATTERING, tuning_lead
@@ -176,30 +176,36 @@ class MultiResults(Fitted):
 
         Returns
         -------
-        DataFrame with one row: statistic and pvalue. The statistic is the eigenvalue; or with a
-        penalty, the correlation in 30% of the rows of a fit to the rest.
+        DataFrame with one row: statistic and pvalue. The statistic is the first eigenvalue, at
+        alpha = 1 if the fit was tuned. With a penalty, groups and covariates together, it is the
+        correlation in 30% of the rows of a fit to the rest.
         """
         trial = Trial.checked(self._fit, n_resamples, None, rng, groups, 1, progress)
-        return trial.of_one_split() if any(self.alpha) else trial.of_eigenvalue()
+        covariates = any(self._fit.source.schema.covariates)
+        if any(self.alpha) and covariates and trial.groups is not None:
+            return trial.of_one_split()
+        if self._cv_scores is None:
+            return trial.of_eigenvalue(self.alpha, "")
+        return trial.of_eigenvalue([1.0] * len(self.alpha), " at alpha = 1, which no tuning chose")
 
     def _permutation(self, table: pd.DataFrame) -> Section:
         return held_out_test.section(self._fit, table)
 
     def _heat(self, pair: int) -> Heat:
-        titles = self._fit.source.options.titles
+        titles = self._fit.titles
         table = pd.DataFrame(self._matrices()[pair], titles, titles)
         return Heat(table, f"Correlations of the variates of component {pair + 1}")
 
     def _loadings(self, pair: int) -> Loadings:
         tables = [each.loadings.iloc[:, [pair]].dropna() for each in self._sets]
-        return Loadings(tables, self._fit.source.options.titles, pair)
+        return Loadings(tables, self._fit.titles, pair)
 
-    def _individuals(self, plane: Sequence[int]) -> Individuals:
+    def _individuals(self, plane: Sequence[int], hue: Any) -> Individuals:
         self._fit.source.batch("`plot_individuals`")
         table, axes = self.consensus.iloc[:, list(plane)], [f"Consensus {k + 1}" for k in plane]
         if len(plane) == 1:
             table, axes = table.assign(row=np.arange(1, len(table) + 1)), [*axes, "Row"]
-        return Individuals(table.to_numpy(), table.index, axes, 0)
+        return Individuals(table.to_numpy(), table.index, axes, 0, charts.hue_of(self._fit, hue))
 
     def plot_corr(self, ax: Axes | None = None, *, pair: int = 1) -> Figure:
         """Plot the correlations between the sets' variates of one component, counted from 1."""
@@ -210,14 +216,20 @@ class MultiResults(Fitted):
         return figure(self._loadings(pair_of(self._fit, pair)), ax)
 
     def plot_individuals(
-        self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None
+        self,
+        ax: Axes | None = None,
+        *,
+        pairs: Sequence[int] | None = None,
+        hue: ColumnLike | None = None,
     ) -> Figure:
-        """Plot the rows on the consensus of two components, by default (1, 2)."""
-        return figure(self._individuals(plane_of(self._fit, pairs)), ax)
+        """Plot the rows on the consensus of two components, by default (1, 2), marked by `hue`."""
+        return figure(self._individuals(plane_of(self._fit, pairs), hue), ax)
 
-    def _charts(self) -> list[Chart]:
+    def _charts(self, hue: Any) -> list[Chart]:
         rows = (
-            [] if self._fit.source.rows is None else [self._individuals(plane_of(self._fit, None))]
+            []
+            if self._fit.source.rows is None
+            else [self._individuals(plane_of(self._fit, None), hue)]
         )
         return [self._heat(0), self._loadings(0), *rows]
 
@@ -228,10 +240,7 @@ class MultiResults(Fitted):
         facts: list[tuple[str, str]] = [sections.signs(fit)]
         note = f"An eigenvalue of {count - 1} would mean that all {count} variates are the same."
         if any(self.alpha):
-            each = zip(self.alpha, fit.source.options.titles, strict=True)
-            facts.append(
-                ("Penalty", "alpha = " + ", ".join(f"{a:.4g} for {title}" for a, title in each))
-            )
+            facts.append(("Penalty", f"alpha = {sections.per_set(fit, self.alpha)}"))
             note = FLATTERING
         tables: dict[str, Any] = {"set_correlations": self.correlations}
         tables |= {"variance_explained": self.variance_explained}
@@ -242,7 +251,7 @@ class MultiResults(Fitted):
             [Section("Correlations of the sets' variates", self.correlations.iloc[:, :pairs])],
             [self.eigenvalues],
             tables | ({} if self._cv_scores is None else {"cv_scores": self.cv_scores}),
-            {"alpha": self.alpha, "sets": fit.source.options.titles},
+            {"alpha": self.alpha, "sets": fit.titles},
             tuning_lead(self._cv_scores, fit.method.groups is not None),
             charts=self._charts,
         )

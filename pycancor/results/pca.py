@@ -27,7 +27,7 @@ class ComponentResults(CanCorrResults):
         account, ranks = super()._account(pairs), [self.x.rank, self.y.rank]
         kept = [
             f"{plural(rank, 'component')} of {name} ({share:.1%} of its variance)"
-            for name, rank, share in zip("XY", ranks, self._shares, strict=True)
+            for name, rank, share in zip(self._fit.titles, ranks, self._shares, strict=True)
         ]
         matrices = "correlations" if self._standardize else "covariances"
         text = f"{' and '.join(kept)}, from the {matrices}"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from pycancor.aliases import SetLetter
+from pycancor.aliases import ColumnLike, SetLetter
 from pycancor.errors import CanCorrError, check_flag, check_integer, check_option, require
 from pycancor.report.charts import Chart
 from pycancor.results import charts
@@ -64,13 +64,19 @@ class PlotMethods:
         return plane_of(self._fit, pairs), "xy".index(space)
 
     def plot_scree(self, ax: Axes | None = None) -> Figure:
-        """Plot the correlations by pair."""
+        """Plot the correlations by pair, and for a classical fit what chance alone would give."""
         return figure(charts.scree(self._fit), ax)
 
-    def plot_scores(self, ax: Axes | None = None, *, pair: int = 1) -> Figure:
-        """Plot the Y variate of `pair` against its X variate; as a density above 10,000 rows."""
+    def plot_scores(
+        self, ax: Axes | None = None, *, pair: int = 1, hue: ColumnLike | None = None
+    ) -> Figure:
+        """Plot the Y variate of `pair` against its X variate.
+
+        `hue` is a label for each row, which sets its colour and its mark. Without it, more than
+        10,000 rows are shown as a density.
+        """
         self._fit.source.batch("`plot_scores`")
-        return figure(charts.scores(self._fit, self._sets, self._pair(pair)), ax)
+        return figure(charts.scores(self._fit, self._sets, self._pair(pair), hue), ax)
 
     def plot_circle(
         self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: SetLetter = "x"
@@ -83,14 +89,22 @@ class PlotMethods:
         return figure(charts.circle(self._fit, self._sets, *self._plane(pairs, space)), ax)
 
     def plot_individuals(
-        self, ax: Axes | None = None, *, pairs: Sequence[int] | None = None, space: SetLetter = "x"
+        self,
+        ax: Axes | None = None,
+        *,
+        pairs: Sequence[int] | None = None,
+        space: SetLetter = "x",
+        hue: ColumnLike | None = None,
     ) -> Figure:
         """Plot the rows, with their labels, on two variates of the set `space`, "x" or "y".
 
-        `pairs` defaults to (1, 2). Above 60 rows, only the outermost are labelled.
+        `pairs` defaults to (1, 2). Above 60 rows, only the outermost are labelled. `hue` is
+        as for `plot_scores`.
         """
         self._fit.source.batch("`plot_individuals`")
-        return figure(charts.individuals(self._fit, self._sets, *self._plane(pairs, space)), ax)
+        return figure(
+            charts.individuals(self._fit, self._sets, *self._plane(pairs, space), hue), ax
+        )
 
     def plot_coef(
         self,
@@ -107,4 +121,8 @@ class PlotMethods:
 
     def plot_redundancy(self, ax: Axes | None = None) -> Figure:
         """Plot the share of each set's variance in its own variates and in the other set's."""
-        return figure(charts.redundancy(self._sets), ax)
+        return figure(charts.redundancy(self._fit, self._sets), ax)
+
+    def plot_corr(self, ax: Axes | None = None) -> Figure:
+        """Plot `corr` as a heat map; above 40 variables, of those that load most."""
+        return figure(charts.heat(self._fit, self._sets), ax)

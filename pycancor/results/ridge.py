@@ -49,7 +49,7 @@ class RegularizedResults(PenalisedResults):
         table = sections.correlations(self._fit, {})
         table["Singular value"] = self.singular_values
         matrices = "correlation" if self.standardize else "covariance"
-        alphas = "alpha = {:.4g} for X and {:.4g} for Y".format(*self.alpha)
+        alphas = f"alpha = {sections.per_set(self._fit, self.alpha)}"
         how = ", by Schäfer and Strimmer's shrinkage" * self._by_shrinkage
         return Account(
             Section(sections.CORRELATIONS, table.iloc[:pairs], note=FLATTERING),

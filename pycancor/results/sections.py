@@ -14,7 +14,7 @@ from pycancor.core.linalg import Array
 from pycancor.core.scaling import SCALINGS
 from pycancor.errors import plural
 from pycancor.report.charts import Chart
-from pycancor.report.document import Section, largest
+from pycancor.report.document import Section, interval, largest
 from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, correlation_limits, description
 from pycancor.results.fit import Fit
 from pycancor.results.variables import SetResults
@@ -54,28 +54,40 @@ class Account:
     record: Mapping[str, Any] = field(default_factory=dict)
     lead: Sequence[tuple[str, str]] = ()
     selected: Sequence[Array] | None = None
-    charts: Callable[[], list[Chart]] | None = None
-    """The plots of a page, if they are not those of X and Y."""
+    classical: bool = False
+    """Whether the classical tests and their theory apply."""
+    charts: Callable[[Any], list[Chart]] | None = None
+    """The plots of a page, given its `hue`, if they are not those of X and Y."""
 
 
-def _names(names: Sequence[Any]) -> str:
-    """As many names as fit in a few lines."""
+def _names(names: Sequence[Any], room: int) -> str:
+    """As many names as fit in so many characters."""
     lengths = np.cumsum([len(str(name)) + 2 for name in names[:200]])
-    shown = max(1, int(np.searchsorted(lengths, 600)))
+    shown = max(1, int(np.searchsorted(lengths, room)))
     rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
     return ", ".join(map(str, names[:shown])) + rest
 
 
-def facts(fit: Fit, sets: Sequence[SetResults]) -> list[tuple[str, str]]:
+def facts(fit: Fit, sets: Sequence[SetResults], room: int) -> list[tuple[str, str]]:
     """What was fitted, and how."""
     source = fit.source
     formula = source.options.formula
-    facts = [("Formula", " ".join(formula.split()))] if formula and len(formula) < 400 else []
-    titles = source.options.titles
-    headings = [f"Set {title}" for title in titles] if source.options.names else _ROLES
+    facts = (
+        [("Formula", " ".join(formula.split()))]
+        if formula and len(formula) < min(room, 400)
+        else []
+    )
+    titles = fit.titles
+    headings = (
+        titles
+        if fit.names
+        else [f"Set {title}" for title in titles]
+        if source.options.names
+        else _ROLES
+    )
     for title, each in zip(headings, sets, strict=True):
         rank = f" (rank {each.rank})" if each.rank < len(each.names) else ""
-        facts.append((title, _names(each.names) + rank))
+        facts.append((title, _names(each.names, room) + rank))
     taken = {
         each.role: (title, each)
         for title, each in zip(titles, source.schema.covariates, strict=True)
@@ -83,7 +95,10 @@ def facts(fit: Fit, sets: Sequence[SetResults]) -> list[tuple[str, str]]:
     }
     for role, (title, covariates) in taken.items():
         facts.append(
-            ("Partialled out" + f" of {title}" * (role != "partial"), _names(covariates.names))
+            (
+                "Partialled out" + f" of {title}" * (role != "partial"),
+                _names(covariates.names, room),
+            )
         )
     count = "not given" if source.nobs is None else f"{source.nobs:,}"
     if source.from_matrix:
@@ -103,6 +118,18 @@ def facts(fit: Fit, sets: Sequence[SetResults]) -> list[tuple[str, str]]:
     divisor = f" (divisor n{f' - {ddof}' if ddof else ''})" if divided else ""
     facts.append(("Scaling", SCALINGS[scaling] + divisor))
     return facts
+
+
+def per_set(fit: Fit, values: Sequence[float]) -> str:
+    """A number for each set, in words."""
+    return joined(
+        [f"{value:.4g} for {title}" for value, title in zip(values, fit.titles, strict=True)]
+    )
+
+
+def joined(words: Sequence[str]) -> str:
+    """A list in a sentence."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def signs(fit: Fit) -> tuple[str, str]:
@@ -131,7 +158,11 @@ def bootstrapped(fit: Fit, bootstrap: BootstrapResults) -> Section:
     cor = labels.by_pair(fit.solution.cor, "cancorr")
     table = pd.concat([cor, bootstrap.se(), correlation_limits(bootstrap, 0.05)], axis=1)
     table.columns = ["Correlation", "Std. error", "95% lower", "95% upper"]
-    return Section("Bootstrap of the correlations", table, note=description(bootstrap))
+    cells = [interval(*row) for row in table.iloc[:, [0, 2, 3]].to_numpy()]
+    shown = pd.DataFrame({"Correlation [95% interval]": cells, "Std. error": table["Std. error"]})
+    return Section(
+        "Bootstrap of the correlations", table, note=description(bootstrap), display=shown
+    )
 
 
 def shown_rows(loadings: pd.DataFrame, selected: Array | None) -> Array:
@@ -142,12 +173,12 @@ def shown_rows(loadings: pd.DataFrame, selected: Array | None) -> Array:
     return rows[largest(loadings.abs().max(axis=1).fillna(0).to_numpy()[rows], _SHOWN_VARIABLES)]
 
 
-def _stacked(fit: Fit, tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
+def stacked(fit: Fit, tables: Sequence[pd.DataFrame], rows: Sequence[Array]) -> pd.DataFrame:
     """Each set's table above the next one's."""
     shown = [
         table.iloc[chosen].rename(index=str) for table, chosen in zip(tables, rows, strict=True)
     ]
-    return pd.concat(shown, keys=fit.source.options.titles)
+    return pd.concat(shown, keys=fit.titles)
 
 
 def variables(
@@ -156,7 +187,7 @@ def variables(
     """The coefficients and loadings of the variables in `rows`."""
 
     def table(name: str) -> pd.DataFrame:
-        return _stacked(fit, [getattr(each, name).iloc[:, :pairs] for each in sets], rows)
+        return stacked(fit, [getattr(each, name).iloc[:, :pairs] for each in sets], rows)
 
     return [
         Section("Canonical coefficients", table("coef"), "general"),
@@ -187,14 +218,19 @@ def intervals(
             limits = bootstrap.conf_int(what).to_numpy().reshape(len(each.names), -1)
             tables.append(pd.DataFrame(limits[:, : 2 * pairs], each.coef.index, headings))
         title = f"95% bootstrap intervals of the {caption}"
-        found.append(Section(title, _stacked(fit, tables, rows), together=2))
+        table = stacked(fit, tables, rows)
+        estimates = stacked(fit, [getattr(each, name).iloc[:, :pairs] for each in sets], rows)
+        cells = np.vectorize(interval, "O")(estimates, table.iloc[:, ::2], table.iloc[:, 1::2])
+        found.append(
+            Section(title, table, display=pd.DataFrame(cells, table.index, estimates.columns))
+        )
     return found
 
 
 def redundancy(fit: Fit, sets: Sequence[SetResults], pairs: int) -> Section:
     """Each set's variance in its own variates and in the other's."""
     table = pd.concat([each.redundancy for each in sets], axis=1)
-    titles = fit.source.options.titles
+    titles = fit.titles
     others = ["the others'"] * len(sets) if sets[2:] else [f"{title}'s" for title in titles[::-1]]
     table.columns = [
         f"{t} by {by}" for t, other in zip(titles, others, strict=True) for by in ("own", other)
@@ -216,7 +252,7 @@ def omissions(
     if pairs < fit.pairs:
         notes.append(f"Tables of variables show the first {pairs} of {fit.pairs} pairs.")
     for name, each, shown, chosen in zip(
-        fit.source.options.titles, fit.source.schema.sets, rows, selected, strict=True
+        fit.titles, fit.source.schema.sets, rows, selected, strict=True
     ):
         which = "with the largest loadings" if chosen is None else "selected that load most"
         which = "selected" if chosen is not None and len(shown) == chosen.sum() else which

@@ -59,11 +59,17 @@ class SparseResults(PenalisedResults):
     def _account(self, pairs: int) -> Account:
         fit, table = self._fit, sections.correlations(self._fit, {})
         chosen = [solved.weights != 0 for solved in fit.solution.sets]
-        table["X selected"], table["Y selected"] = (each.sum(axis=0) for each in chosen)
-        penalty = "{}, {:.4g} for X and {:.4g} for Y".format(self._algorithm, *self.penalty)
+        counts = {
+            f"{title} selected": each.sum(axis=0)
+            for title, each in zip(fit.titles, chosen, strict=True)
+        }
+        table, penalty = (
+            table.assign(**counts),
+            f"{self._algorithm}, {sections.per_set(fit, self.penalty)}",
+        )
         facts = [("Penalty", penalty + "; no negative weights" * self._nonnegative)]
         facts.append(("Search", "converged" if self.converged else "did NOT converge"))
-        formats = dict.fromkeys(("X selected", "Y selected"), "df")
+        formats = dict.fromkeys(counts, "df")
         return Account(
             Section(sections.CORRELATIONS, table.iloc[:pairs], formats, FLATTERING),
             [sections.signs(fit)] * (not self._nonnegative) + facts,

@@ -34,7 +34,7 @@ class SetResults(ABC):
     _at: int
 
     def __repr__(self) -> str:
-        title = self._fit.source.options.titles[self._at]
+        title = self._fit.titles[self._at]
         return f"<VariableSet {title}: {listing(self.names)}; rank {self.rank}>"
 
     @property

@@ -145,7 +145,7 @@ def test_names_stay_text_in_every_format():
     images = [
         base64.b64decode(each).decode() for each in re.findall(r'src="data:[^,]*,([^"]*)"', page)
     ]
-    assert len(images) == page.count("src=") == 6
+    assert len(images) == page.count("src=") == 8
     assert "<b>" not in page + "".join(images)
     assert "=SUM(A59)" in images[3]
     book = openpyxl.load_workbook("r.xlsx")

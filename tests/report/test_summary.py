@@ -139,7 +139,7 @@ def test_every_feature_shows():
         "as in R",
         "99 permutations",
         "From 50 replicates",
-        "CC2 upper",
+        "95% bootstrap intervals of the loadings",
         "3.1416",
     ):
         assert " ".join(part.split()) in " ".join(str(summary).split())
@@ -151,5 +151,5 @@ def test_shares_add_up_only_where_they_can():
     model = CanCorr(*sample())
     classical, ridge = model.fit().summary().tables, model.fit_regularized(1).summary().tables
     close(classical[1]["Proportion"].sum(), 1)
-    close(classical[-1].loc["All pairs", "Y by own"], 1)
-    assert "All pairs" not in ridge[-1].index
+    close(classical[9].loc["All pairs", "Y by own"], 1)
+    assert "All pairs" not in ridge[6]["Y by own"].index

@@ -1,0 +1,179 @@
+"""The few sentences that lead a report, made from its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pycancor.errors import plural
+from pycancor.inference import asymptotic
+from pycancor.report.document import bare, number
+from pycancor.results import cautions, describing
+from pycancor.results.cautions import p_value
+from pycancor.results.fit import Fit
+from pycancor.results.sections import Account, joined
+from pycancor.results.variables import SetResults
+
+_MOST_PAIRS, _MOST_SETS, _MOST_VARIABLES = 3, 4, 3
+LARGE_LOADING = 0.45
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A fit and the tests that were run on it. A permutation test overrules the classical one."""
+
+    fit: Fit
+    sets: Sequence[SetResults]
+    account: Account
+    permutation: pd.DataFrame | None
+    cross_validation: pd.DataFrame | None
+
+    @cached_property
+    def pvalues(self) -> pd.Series | None:
+        """The p-values that decide, if there is a test."""
+        if self.permutation is not None:
+            return self.permutation["pvalue"]
+        tested = self.account.classical and self.fit.roots("The report").testable
+        return self.account.tables["wilks_test.exact"]["pvalue"] if tested else None
+
+    @cached_property
+    def supported(self) -> int:
+        """How many pairs are worth reading. With no test that is the first, unless forced to 1."""
+        if self.pvalues is None:
+            return int(not self.account.classical)
+        return int(asymptotic.significant(self.pvalues.to_numpy()))
+
+    @cached_property
+    def described(self) -> pd.DataFrame:
+        """What `describe` returns."""
+        return describing.describe(self.fit)
+
+    @cached_property
+    def influence(self) -> pd.DataFrame | None:
+        """What `influence` returns, where that is quick."""
+        return cautions.row_table(self.fit) if self.account.classical else None
+
+    @property
+    def _noun(self) -> str:
+        return "component" if self.fit.source.options.names else "pair"
+
+    def _evidence(self, pair: int) -> str:
+        assert self.pvalues is not None
+        r = f"{'mean ' * (len(self.sets) > 2)}r = {bare(self.fit.solution.cor[pair])}"
+        if self.permutation is None:
+            row = self.account.tables["wilks_test"].iloc[pair]
+            df = ", ".join(number(row[key], "df") for key in ("df_num", "df_denom"))
+            wilks = f"= {bare(row['wilks'], 3)}" if row["wilks"] >= 0.001 else "< .001"
+            r += f", Wilks' lambda {wilks}, F({df}) = {row['F']:.2f}"
+        elif self.permutation.attrs.get("held_out"):
+            r = f"fitted {r}, held-out r = {bare(self.permutation['statistic'].iloc[pair])}"
+        return f"{r}, {'exact ' * (self.permutation is None)}{p_value(self.pvalues.iloc[pair])}"
+
+    def _verdict(self) -> str:
+        fit, count, noun = self.fit, self.supported, self._noun
+        first = f"r = {bare(fit.solution.cor[0])}"
+        if self.pvalues is None and self.account.classical:
+            return (
+                "There are too few rows for so many variables. Correlations are forced to 1 "
+                "whatever the data, and their axes are arbitrary, so nothing can be concluded."
+            )
+        if self.pvalues is None:
+            if fit.source.nobs is None:
+                return f"The first {noun} has {first}. Without `nobs` there is no test."
+            mean = "mean " * (len(self.sets) > 2)
+            return (
+                f"The first {noun} has {mean}{first} in the fitted rows, which flatter it. "
+                "No test was run."
+            )
+        test = "Wilks' sequential test" if self.permutation is None else "the permutation test"
+        if not count:
+            return (
+                f"No {noun} is significant at 5% by {test} (the first has {self._evidence(0)}), so "
+                "none is interpreted. That does not show that the sets are unrelated."
+            )
+        tested = len(self.pvalues)
+        among = f"Of {plural(tested, noun)}{' tested' * (tested < fit.pairs)}, {count}"
+        among = f"The first {noun}" if tested == 1 else among
+        shown = [
+            f"{noun.capitalize()} {k + 1} has {self._evidence(k)}."
+            for k in range(min(count, _MOST_PAIRS))
+        ]
+        return " ".join(
+            [f"{among} {'is' if count == 1 else 'are'} significant at 5% by {test}.", *shown]
+        )
+
+    def _held_out(self) -> list[str]:
+        if self.cross_validation is not None:
+            mean = self.cross_validation["CC1"].mean()
+            return [f"In held-out rows the first {self._noun} has r = {bare(mean)}."] * bool(
+                np.isfinite(mean)
+            )
+        return [f"{title}: {text}." for title, text in self.account.lead]
+
+    def _leaders(self, at: int, pair: int) -> str:
+        loadings = self.sets[at].loadings.iloc[:, pair]
+        if self.account.selected:
+            loadings = loadings[self.sets[at].std_coef.iloc[:, pair].to_numpy() != 0]
+        size = loadings.abs().fillna(0).to_numpy()
+        order = np.argsort(-size, kind="stable")[:_MOST_VARIABLES]
+        top = (
+            loadings.dropna()
+            if not size.any()
+            else loadings.iloc[order[size[order] >= min(LARGE_LOADING, size.max())]]
+        )
+        names = joined(
+            [f"{name} ({bare(value)})" for name, value in top.head(_MOST_VARIABLES).items()]
+            or ["none"]
+        )
+        return f"{names} in {self.fit.titles[at]}"
+
+    def _meaning(self) -> list[str]:
+        sets = range(min(len(self.sets), _MOST_SETS))
+        found = [
+            f"The largest loadings of {self._noun} {k + 1} are "
+            f"{'; '.join(self._leaders(at, k) for at in sets)}."
+            for k in range(min(self.supported, _MOST_PAIRS))
+        ]
+        pairs = self.supported if self.fit.method.uncorrelated else 1  # or the shares overlap
+        shares = [
+            f"{self.sets[at].redundancy['other'].iloc[:pairs].sum():.0%} of the variance of "
+            f"{self.fit.titles[at]}"
+            for at in sets
+        ]
+        through = f"{self._noun} 1" if pairs == 1 else f"these {pairs} pairs"
+        others = "sets account" if len(self.sets) > 2 else "set accounts"
+        return [*found, f"Through {through}, the other {others} for {joined(shares)}."]
+
+    def _cautions(self) -> list[str]:
+        fit, found = self.fit, list[str]()
+        classical = self.account.classical and self.pvalues is not None
+        if self.permutation is None and self.influence is not None:
+            found += [
+                *cautions.one_row(fit, self.influence, self.supported),
+                *cautions.heavy_tails(fit, self.influence),
+            ]
+        if classical and self.supported:
+            found += [*cautions.perfect(fit), *cautions.unstable(fit, self.supported)]
+        if self.supported and all(each.span for each in fit.solution.sets):
+            found += cautions.collinear(self.described["vif"])
+        if classical and self.permutation is None and "weights" in fit.source.options.weighting:
+            found.append(
+                "The test takes the weights for precisions, and fails for sampling weights."
+            )
+        return [*found, *cautions.lost_rows(fit)]
+
+    def paragraphs(self) -> list[str]:
+        """What was found, what it means, and what to beware of."""
+        taken = ["The covariates are taken out throughout."] * any(
+            self.fit.source.schema.covariates
+        )
+        found = [[*self._held_out(), self._verdict(), *taken]]
+        if self.supported:
+            found.append(self._meaning())
+        if warned := self._cautions():
+            found.append(["Caution:" if len(warned) == 1 else "Cautions:", *warned])
+        return [" ".join(sentences) for sentences in found]
