@@ -6,9 +6,9 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from benchmarks import features, files, fitting
+from benchmarks import features, files, fitting, ways
 
-ALL = (fitting.speed, fitting.small, fitting.memory)
+ALL = (fitting.speed, fitting.small, fitting.memory, ways.formula, ways.others)
 ALL += (
     features.dask,
     features.permutation,

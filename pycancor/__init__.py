@@ -5,6 +5,7 @@ from pycancor.errors import CanCorrError, CanCorrWarning
 from pycancor.files import read_table
 from pycancor.inference.power import power, sample_size
 from pycancor.methods.layout import layout_cancorr
+from pycancor.methods.stacks import batch_cancorr
 from pycancor.model import CanCorr
 from pycancor.multi import MultiCanCorr
 from pycancor.r.cancor import cancor
@@ -30,6 +31,7 @@ __all__ = [
     "SparseResults",
     "VariableSet",
     "__version__",
+    "batch_cancorr",
     "cancor",
     "datasets",
     "layout_cancorr",

@@ -12,6 +12,7 @@ import pandas as pd
 from pycancor import labels
 from pycancor.aliases import Rotation, TableOut
 from pycancor.core.linalg import Array, nonzero, norms
+from pycancor.core.rotation import orthomax
 from pycancor.errors import check_flag, check_integer, check_option, warn
 from pycancor.results.fit import Fit
 from pycancor.results.variables import VariableSet
@@ -100,21 +101,13 @@ def rotate(fit: Fit, k: int, method: str, normalize: bool) -> pd.DataFrame:
 
 def _rotation(loadings: Array, method: str) -> Array:
     from scipy.optimize import linear_sum_assignment
-    from statsmodels.multivariate.factor_rotation import rotate_factors
 
     p, k = loadings.shape
-    # Each method is the orthomax criterion with its own weight. statsmodels' "equamax" uses 1/p,
-    # so the weights are given here: k/2 is equamax in SAS, Stata and R's GPArotation.
+    # Each method is the orthomax criterion with its own weight. k/2 is equamax in SAS, Stata and
+    # R's GPArotation, though not in statsmodels.
     weights = (1.0, 0.0, 0.5, k / 2, p * (k - 1) / (p + k - 2), float(p))
-    gamma = weights[ROTATIONS.index(method)]
-    with np.errstate(divide="ignore"):
-        # The Crawford-Ferguson family with kappa = gamma / p has the same orthogonal optimum.
-        rotated, turn = rotate_factors(
-            loadings, "CF", gamma / p, "orthogonal", tol=1e-8, max_tries=2000
-        )
-    squares = rotated**2
-    slope = rotated.T @ (rotated * (squares - gamma / p * squares.sum(axis=0)))
-    if np.abs(slope - slope.T).max() > 1e-5 * p:
+    turn, converged = orthomax(loadings, weights[ROTATIONS.index(method)])
+    if not converged:
         warn(f"The {method} rotation did not converge. Try fewer pairs or another method.")
     # Order and signs are free: keep each rotated variate nearest to the pair whose label it has.
     turn = turn[:, linear_sum_assignment(np.abs(turn), maximize=True)[1]]

@@ -91,3 +91,10 @@ def test_rotation_finds_the_best_angle(method, gamma):
 def test_bad_k(call, k):
     with pytest.raises(CanCorrError, match="`k` cannot be"):
         call(k)
+
+
+def test_symmetric_loadings_are_not_left_at_the_minimum():
+    s = [[1, 0.3, 0.6, 0.1], [0.3, 1, 0.1, 0.6], [0.6, 0.1, 1, 0.3], [0.1, 0.6, 0.3, 1]]
+    rotated = CanCorr.from_cov(s, [2, 3], [0, 1]).fit().rotate(2).to_numpy()
+    # Each variable is at half the angle of its partner's correlation from an axis of its own.
+    close(np.abs(rotated).max(axis=1), np.cos(np.arcsin(0.3) / 2))

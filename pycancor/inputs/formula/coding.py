@@ -31,7 +31,7 @@ class Piece:
 
     def of(self, data: Array) -> Array:
         """The columns, from the operand's level numbers (-1 for a gap) or from its values."""
-        return data[:, self.columns] if self.table is None else self.table[data]
+        return data[:, self.columns] if self.table is None else self.table.T.take(data, axis=1).T
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,25 @@ class Product:
             crossed = other[:, :, None] * first[:, None, :]
             first = crossed.reshape(len(first), other.shape[1] * first.shape[1])
         return first if self.scale == 1 else first * self.scale
+
+
+@dataclass(frozen=True)
+class Coded:
+    """The `kept` columns of a product, as a `Part`. Rows that are `gone` are NaN."""
+
+    product: Product
+    data: Mapping[Node, Array]
+    kept: list[int]
+    gone: Array | None
+    shape: tuple[int, int]
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        with np.errstate(all="ignore"):
+            block = self.product.of(
+                {p.operand: self.data[p.operand][rows] for p in self.product.pieces}
+            )
+        block = block if len(self.kept) == block.shape[1] else block[:, self.kept]
+        return block if self.gone is None else np.where(self.gone[rows, None], np.nan, block)
 
 
 def numeric_piece(node: Node, label: Hashable, found: Evaluated, reduced: bool) -> Piece:

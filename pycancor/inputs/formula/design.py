@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -24,7 +25,7 @@ from pycancor.inputs.formula.terms import Expansion, is_number
 from pycancor.inputs.formula.tree import Expression, Node
 from pycancor.inputs.frames import as_frame, check_unique
 from pycancor.inputs.schema import absent_columns
-from pycancor.inputs.tables import Table, as_table, precision_of
+from pycancor.inputs.tables import COPY_CELLS, Table, as_table, precision_of
 
 Found = Mapping[Node, Evaluated]
 
@@ -134,7 +135,7 @@ class Design:
         }
         worst = [max(coarse.get(p.operand, 0.0) for p in each.pieces) for each in self._products]
         precision = np.repeat(worst, [len(each.names) for each in self._products])[self._kept]
-        table = as_table(self._code(found, gone, index), self.role)
+        table = self._table(found, gone, index)
         return replace(table, precision=precision if precision.any() else None)
 
     def cautions(self, found: Found, center: bool) -> list[str]:
@@ -203,6 +204,25 @@ class Design:
                 f"drop those rows; the fitted levels are {listing(sorted(known, key=str))}."
             )
         return codes
+
+    def _table(self, found: Found, gone: Array, index: pd.Index) -> Table:
+        """The coded columns. A large table's are made block by block, whenever they are read."""
+        if len(index) * len(self._names) <= COPY_CELLS:
+            return as_table(self._code(found, gone, index), self.role)
+        check_unique(self._names, self.role)
+        data = {node: self._data(node, each, gone, index) for node, each in found.items()}
+        parts, start, gaps = [], 0, gone if gone.any() else None
+        for product in self._products:
+            width = len(product.names)
+            kept = [
+                j - start
+                for j in self._kept[
+                    bisect_left(self._kept, start) : bisect_left(self._kept, start + width)
+                ]
+            ]
+            parts += [coding.Coded(product, data, kept, gaps, (len(index), len(kept)))] * bool(kept)
+            start += width
+        return Table(self.role, self._names, True, index, tuple(parts), len(index))
 
     def _code(self, found: Found, gone: Array, index: pd.Index) -> pd.DataFrame:
         data = {node: self._data(node, each, gone, index) for node, each in found.items()}

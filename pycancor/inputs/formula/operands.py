@@ -163,7 +163,9 @@ class Operand:
         if replaying and fields != self._fields:
             raise NotReplayable("its columns depend on the rows that it is given")
         names = [self.label] if fields is None else [f"{self.label}[{name}]" for name in fields]
-        numbers = as_table(table.set_axis(index).set_axis(names, axis=1), self.role).values()
+        read = as_table(table.set_axis(index).set_axis(names, axis=1), self.role)
+        whole = len(read.parts) == 1 and getattr(read.parts[0], "dtype", None) == np.float64
+        numbers = read.parts[0] if whole else read.values()  # a long column is not copied
         logical = fields is None and values.is_logical(data)
         return Evaluated(numbers, fields, logical, metadata, missing, undefined)
 

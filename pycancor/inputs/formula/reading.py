@@ -165,8 +165,11 @@ def _code(
             table, counted = as_table(data, role), []
             for piece in table.parts:
                 missing = np.isnan(piece[:])
-                gone |= missing.any(axis=1)
-                counted += np.count_nonzero(missing, axis=0).tolist()
+                if missing.any():
+                    gone |= missing.any(axis=1)
+                    counted += np.count_nonzero(missing, axis=0).tolist()
+                else:
+                    counted += [0] * piece.shape[1]
             gaps |= zip(table.names, counted, strict=True)
     if gone.all() and designs:
         check_not_blank(gaps, len(index))
