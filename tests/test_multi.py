@@ -160,3 +160,23 @@ def test_reports_and_plots_keep_names_as_text(pairs, tmp_path):
     res.plot_corr(ax := Figure().subplots())
     close(ax.images[0].get_array()[0, 1:], res.correlations["CC1"][:2])
     pdflatex(tmp_path / "r.tex")
+
+
+@pytest.mark.filterwarnings("ignore:.* has no part")
+def test_one_constant_variate_spoils_nothing_else():
+    twice = {name: SETS[name].to_numpy().repeat(2, axis=0) for name in "xy"}
+    sets = twice | {"visit": np.tile([0.0, 1.0], 60)}
+    res = MultiCanCorr(sets).fit("cv", groups=np.arange(120) // 2, rng=0)
+    close(res.evaluate(sets), res.correlations.loc["x", "y"].iloc[0] / 3)
+    assert res.permutation_test(99, 0)["pvalue"].item() == 0.01
+
+
+def test_labels_of_penalties_and_covariates_are_not_ignored():
+    assert MultiCanCorr(SETS).fit(pd.Series({"z": 5, "y": 1, "x": 0})).alpha == (0, 1, 5)
+    assert CanCorr(*sample()).fit_regularized(pd.Series({"y": 5, "x": 1})).alpha == (1, 5)
+    a, b = sample(0, 60, 2, 2)
+    res = MultiCanCorr(SETS, partial={"x": a, "y": b}).fit()
+    with pytest.raises(CanCorrError, match="different covariates"):
+        res.evaluate(SETS, a)
+    with pytest.raises(CanCorrError, match="Pass a dict"):
+        res.transform(list(SETS.values()))

@@ -151,12 +151,16 @@ def products(scores: Array) -> Array:
 
 
 def correlation(gram: Array) -> Array:
-    """The mean correlation between the sets, from their `products`; NaN if one is constant."""
+    """The mean correlation between the sets, from their `products`.
+
+    A pair of sets of which one is constant counts as 0. If all pairs are so, the mean is NaN.
+    """
     length = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
     first, second = np.triu_indices(gram.shape[-1], 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         each = gram[..., first, second] / length[..., first] / length[..., second]
-    return np.clip(each, -1.0, 1.0).mean(axis=-1)
+    mean = np.nan_to_num(np.clip(each, -1.0, 1.0)).mean(axis=-1)
+    return np.where(np.isnan(each).all(axis=-1), np.nan, mean)
 
 
 def by_fold(grams: Sequence[Array], pooled: bool) -> Array:

@@ -11,7 +11,7 @@ from pycancor.errors import CanCorrError
 from pycancor.inputs.batch import Batch, RowMap
 from pycancor.inputs.frames import column_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
-from pycancor.inputs.schema import Argument
+from pycancor.inputs.schema import Argument, Schema
 from pycancor.inputs.source import Options
 
 
@@ -28,6 +28,22 @@ def _covariates(argument: Argument, data: Any, partial: Any, keys: Sequence[Hash
             "Pass them as `partial`."
         )
     return data
+
+
+def check_covariates(schema: Schema, partial: Any) -> None:
+    """Refuse new covariates that cannot serve all of a model's sets."""
+    own = {each.role: each.named for each in schema.covariates if each}
+    if partial is not None and not own:
+        raise CanCorrError("The model was fitted without covariates. Leave out `partial`.")
+    if (
+        partial is not None
+        and len(own) > 1
+        and not isinstance(partial, Mapping)
+        and not (all(own.values()) and column_names(partial))
+    ):
+        raise CanCorrError(
+            "The sets have different covariates. Pass `partial` as a dict, as to the model."
+        )
 
 
 def map_new(

@@ -101,6 +101,7 @@ def fit_several(
 ) -> MultiResults:
     """See `MultiCanCorr.fit`."""
     convention, keys = Convention.checked(source, scaling, ddof, "stable"), source.options.keys
+    alpha = alpha.to_dict() if isinstance(alpha, pd.Series) else alpha
     if isinstance(alpha, dict):
         if set(alpha) != set(keys):
             raise CanCorrError(
@@ -122,4 +123,6 @@ def fit_several(
     stabilise(replace(solution, sets=tuple(solution.sets[at] for at in by_name)))
     method = Method("multiset", _TITLE, learner, groups=search.groups)
     fit = finish(source, solution, convention, method, _cautions(source, solution, alphas, pairs))
-    return MultiResults(fit, alphas, found.eigenvalues, found.shares, scores)
+    return MultiResults(
+        fit, alphas, found.eigenvalues, found.shares, scores, isinstance(alpha, str)
+    )

@@ -23,6 +23,8 @@ Scorer = Callable[[Fold], tuple[Array, Array]]
 
 def numbers(values: Any) -> Array | None:
     """`values` as a list of penalties, or None if that is not what they are."""
+    if isinstance(values, pd.Series) and set(values.index) == {"x", "y"}:
+        values = values[["x", "y"]]
     try:
         array = np.atleast_1d(values)
     except ValueError:

@@ -85,7 +85,12 @@ class Projection:
     finish: Callable[[Array], Array] | None
 
     def __call__(self, rows: Array) -> Array:
-        mapped = ((rows[:, self.columns] - self.shift) - self.offset) / self.scale @ self.matrix
+        first, last = self.columns[0], self.columns[-1]
+        adjacent = np.array_equal(self.columns, np.arange(first, last + 1))
+        centred = rows[:, slice(first, last + 1) if adjacent else self.columns] - self.shift
+        centred -= self.offset
+        centred /= self.scale
+        mapped = centred @ self.matrix
         return self.finish(mapped) if self.finish else mapped
 
 

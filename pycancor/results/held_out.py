@@ -167,6 +167,9 @@ def section(fit: Fit, table: Any) -> Section:
         f"{how} {plural(table.attrs['folds'], 'fold')}{whole}. All of the fit, with any tuning, "
         "was made again in each, so nothing flatters these."
     )
+    note += " Folds in which a pair has no correlation are left out." * bool(
+        table.isna().any(axis=None)
+    )
     return Section(
         "Held-out correlations", pd.DataFrame(shown).dropna(axis=1, how="all"), note=note
     )

@@ -11,7 +11,7 @@ from pycancor.results.fit import Fit
 _REASONS = {"compare_with_r": "Base R has no counterpart of a {method} fit. Compare fit() instead."}
 _USUAL = (
     "{name} applies to classical CCA only: its theory does not hold for a {method} fit. Use "
-    "fit(), or judge this fit on held-out rows, by cross_validate()."
+    "CanCorr.fit(), or judge this fit on held-out rows, by cross_validate()."
 )
 
 

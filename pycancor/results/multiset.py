@@ -15,6 +15,8 @@ from pycancor.aliases import ColumnLike, Name, Seed, TableLike, TableOut
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, listing
 from pycancor.inference import folds
+from pycancor.inputs.frames import column_names
+from pycancor.inputs.new_data import check_covariates
 from pycancor.report.charts import Chart, Heat, Individuals, Loadings
 from pycancor.report.document import Section
 from pycancor.results import charts, held_out, held_out_test, sections
@@ -50,6 +52,7 @@ class MultiResults(Fitted):
     _eigenvalues: Array
     _shares: Array
     _cv_scores: pd.DataFrame | None
+    _estimated: bool
 
     def __repr__(self) -> str:
         shown = np.array2string(self._eigenvalues, precision=4, threshold=8, separator=", ")
@@ -120,6 +123,8 @@ class MultiResults(Fitted):
                 f"`new` has the keys {listing(new)}. The sets are {listing(self.sets)}."
             )
         if not isinstance(given, Mapping):
+            if column_names(new) is None:
+                raise CanCorrError("`new` has no names. Pass a dict of tables, by the sets' names.")
             names = [name for each in schema.sets for name in each.names]
             if len(set(names)) < len(names) or not all(each.named for each in schema.sets):
                 raise CanCorrError(
@@ -127,8 +132,7 @@ class MultiResults(Fitted):
                     "tables."
                 )
             given = dict.fromkeys(self.sets, new)
-        if partial is not None and not any(schema.covariates):
-            raise CanCorrError("The model was fitted without covariates. Leave out `partial`.")
+        check_covariates(schema, partial)
         return {
             name: each.transform(given[name], partial if taken else None)
             for (name, each), taken in zip(self.sets.items(), schema.covariates, strict=True)
@@ -177,16 +181,18 @@ class MultiResults(Fitted):
         Returns
         -------
         DataFrame with one row: statistic and pvalue. The statistic is the first eigenvalue, at
-        alpha = 1 if the fit was tuned. With a penalty, groups and covariates together, it is the
-        correlation in 30% of the rows of a fit to the rest.
+        alpha = 1 after "cv" or "shrinkage". With a penalty, groups and covariates together, it is
+        the correlation in 30% of the rows of a fit to the rest.
         """
         trial = Trial.checked(self._fit, n_resamples, None, rng, groups, 1, progress)
         covariates = any(self._fit.source.schema.covariates)
         if any(self.alpha) and covariates and trial.groups is not None:
             return trial.of_one_split()
-        if self._cv_scores is None:
+        if not self._estimated:
             return trial.of_eigenvalue(self.alpha, "")
-        return trial.of_eigenvalue([1.0] * len(self.alpha), " at alpha = 1, which no tuning chose")
+        return trial.of_eigenvalue(
+            [1.0] * len(self.alpha), " at alpha = 1, which the data did not choose"
+        )
 
     def _permutation(self, table: pd.DataFrame) -> Section:
         return held_out_test.section(self._fit, table)

@@ -13,6 +13,7 @@ import pandas as pd
 from pycancor import labels
 from pycancor.aliases import ColumnLike, Covariates, TableLike
 from pycancor.errors import CanCorrError
+from pycancor.inputs.new_data import check_covariates
 from pycancor.results import held_out
 from pycancor.results.base import Fitted
 from pycancor.results.plotting import PlotMethods
@@ -92,8 +93,7 @@ class Results(Fitted, PlotMethods, Generic[S]):
             raise CanCorrError(
                 "The fit's columns have no names to find in one table. Pass `exog` too."
             )
-        if partial is not None and not any(schema.covariates):
-            raise CanCorrError("The model was fitted without covariates. Leave out `partial`.")
+        check_covariates(schema, partial)
         given = zip(
             (self.x, self.y),
             (endog if exog is None else exog, endog),

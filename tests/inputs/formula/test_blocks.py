@@ -35,6 +35,7 @@ def test_blocks_give_what_the_whole_gives(terms, gaps, monkeypatch):
     close(blocks.x.scores, whole.x.scores)
 
 
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 copies the columns that are picked")
 def test_no_coded_copy_is_made():
     rng, n = np.random.default_rng(0), 600_000
     data = pd.DataFrame(rng.normal(size=(n, 8)), columns=[*"abcdefuv"])
