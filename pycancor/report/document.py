@@ -117,7 +117,8 @@ def number(value: Any, style: str) -> str:
     if math.isnan(x):
         return ABSENT
     if style.startswith("%"):
-        return str(value) if isinstance(value, numbers.Integral) else style % x
+        text = str(value) if isinstance(value, numbers.Integral) else style % x
+        return re.sub(r"^-(?=[0.]+$)", "", text)
     if style == "df":
         return f"{x:.2f}".removesuffix(".00")
     if style == "p" and x < 1e-300:

@@ -50,7 +50,14 @@ class Analysis:
 
     @cached_property
     def _found(self) -> Findings:
-        return Findings(self.fit, self.sets, self.account, self.permutation, self.cross_validation)
+        return Findings(
+            self.fit,
+            self.sets,
+            self.account,
+            self.permutation,
+            self.cross_validation,
+            self.bootstrap,
+        )
 
     @cached_property
     def _findings(self) -> list[str]:

@@ -13,10 +13,11 @@ from pycancor.inference.power import sample_size, unspiked
 from pycancor.report.document import bare
 from pycancor.results.fit import Fit
 from pycancor.results.influence import influence, supported_without
+from pycancor.results.sample import sample_of
 from pycancor.results.sections import joined
 
 _MOST_WORK = 2 * 10**6  # rows times columns times pairs, beyond which no row is looked at
-_VIF, _ERROR, _LOST = 10, 0.1, 0.1
+_VIF, _ERROR, _LOST, _SHIFT = 10, 0.1, 0.1, 0.15
 
 
 def p_value(value: float) -> str:
@@ -49,10 +50,9 @@ def one_row(fit: Fit, table: pd.DataFrame, supported: int) -> Iterator[str]:
     first = np.minimum(counts[changing], now)  # the pair whose test changes
     moved = np.abs(np.log(np.maximum(pvalues[changing, first], 1e-300) / 0.05))
     row, pair = changing[moved.argmax()], first[moved.argmax()]
-    noun = table.index.name if isinstance(table.index.name, str) else "row"
     verb = "is no longer" if counts[row] < now else "becomes"
     yield (
-        f"Without {noun} {table.index[row]}, pair {pair + 1} {verb} significant "
+        f"Without {_row(table, row)}, pair {pair + 1} {verb} significant "
         f"(r = {bare(table.iloc[row, 2 + pair])}, {p_value(pvalues[row, pair])})."
     )
     if others := len(changing) - 1:
@@ -60,16 +60,32 @@ def one_row(fit: Fit, table: pd.DataFrame, supported: int) -> Iterator[str]:
         yield f"Leaving out {which} changes the count too."
 
 
-def heavy_tails(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
-    """Mardia's kurtosis, where it is both far above a normal one and surely so."""
-    roots = fit.roots("The report")
-    d, m, leverage = roots.p + roots.q, roots.m, table["leverage"].to_numpy()
-    if fit.source.options.weighting or not leverage.any():
+def _row(table: pd.DataFrame, at: int) -> str:
+    noun, label = table.index.name, table.index[at]
+    label = ", ".join(map(str, label)) if isinstance(label, tuple) else label
+    return f"{noun if isinstance(noun, str) else 'row'} {label}"
+
+
+def large_shift(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
+    """A row without which the first correlation is much smaller, whatever the test."""
+    fall = np.nan_to_num(fit.solution.cor[0] - table["CC1"].to_numpy())
+    if fall[at := int(fall.argmax())] >= _SHIFT:
+        rest = bare(table["CC1"].iloc[at])
+        yield f"Without {_row(table, at)}, the first correlation falls to {rest}."
+
+
+def heavy_tails(fit: Fit) -> Iterator[str]:
+    """Mardia's kurtosis in each set. Wilks' test is exact as long as one of them is normal."""
+    if fit.source.options.weighting:
         return
-    excess = np.mean((leverage / leverage.mean()) ** 2) / ((1 + 2 / d) * m / (m + 2)) - 1
-    if excess > max(0.1, 3 * np.sqrt(8 / (d * (d + 2) * m))):
+    sample, m, heavy = sample_of(fit, "The report"), fit.roots("The report").m, []
+    for own in sample.own:
+        d, distances = len(own), np.sum(sample.data[:, own] ** 2, axis=1)
+        excess = np.mean((distances / distances.mean()) ** 2) / ((1 + 2 / d) * m / (m + 2)) - 1
+        heavy.append(excess > max(0.1, 2 * np.sqrt(8 / (d * (d + 2) * m))))
+    if all(heavy):
         yield (
-            "The data have heavier tails than normal data, so Wilks' test may reject too often: "
+            "Both sets have heavier tails than normal data, so Wilks' test may reject too often: "
             "prefer the permutation test."
         )
 
@@ -77,10 +93,9 @@ def heavy_tails(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
 def unstable(fit: Fit, count: int) -> Iterator[str]:
     """Too few rows for the weights of the first `count` pairs, and pairs that are too alike."""
     roots = fit.roots("The report")
-    cor = roots.cor[:count]
-    if cor[0] > 1 - 1e-12:
-        return
-    for pair, rho in enumerate(unspiked(cor, roots.p, roots.q, roots.m), 1):
+    first = int(np.sum(roots.cor > 1 - 1e-12))  # the pairs before it have a caution of their own
+    cor = roots.cor[first:count]
+    for pair, rho in enumerate(unspiked(cor, roots.p, roots.q, roots.m), first + 1):
         needed = sample_size(rho, roots.p, roots.q, error=_ERROR) + roots.n - roots.m - 1
         if needed > roots.n:
             yield (
@@ -91,7 +106,7 @@ def unstable(fit: Fit, count: int) -> Iterator[str]:
             break
     close = np.flatnonzero(-np.diff(np.arctanh(cor)) < 2 * np.sqrt(2 / roots.m))
     if len(close):
-        pairs = joined([str(k + 1) for k in np.union1d(close, close + 1)])
+        pairs = joined([str(first + k + 1) for k in np.union1d(close, close + 1)])
         yield (
             f"Pairs {pairs} have correlations too close to a neighbour's to tell apart, so their "
             "axes are arbitrary: read them together."

@@ -13,6 +13,7 @@ from pycancor.errors import plural
 from pycancor.inference import asymptotic
 from pycancor.report.document import bare, number
 from pycancor.results import cautions, describing
+from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.cautions import p_value
 from pycancor.results.fit import Fit
 from pycancor.results.sections import Account, joined
@@ -31,6 +32,7 @@ class Findings:
     account: Account
     permutation: pd.DataFrame | None
     cross_validation: pd.DataFrame | None
+    bootstrap: BootstrapResults | None
 
     @cached_property
     def pvalues(self) -> pd.Series | None:
@@ -64,12 +66,12 @@ class Findings:
     def _evidence(self, pair: int) -> str:
         assert self.pvalues is not None
         r = f"{'mean ' * (len(self.sets) > 2)}r = {bare(self.fit.solution.cor[pair])}"
-        if self.permutation is None:
+        if self.permutation is None and self.fit.solution.cor[pair] <= 1 - 1e-12:
             row = self.account.tables["wilks_test"].iloc[pair]
             df = ", ".join(number(row[key], "df") for key in ("df_num", "df_denom"))
             wilks = f"= {bare(row['wilks'], 3)}" if row["wilks"] >= 0.001 else "< .001"
             r += f", Wilks' lambda {wilks}, F({df}) = {row['F']:.2f}"
-        elif self.permutation.attrs.get("held_out"):
+        elif self.permutation is not None and self.permutation.attrs.get("held_out"):
             r = f"fitted {r}, held-out r = {bare(self.permutation['statistic'].iloc[pair])}"
         return f"{r}, {'exact ' * (self.permutation is None)}{p_value(self.pvalues.iloc[pair])}"
 
@@ -78,7 +80,7 @@ class Findings:
         first = f"r = {bare(fit.solution.cor[0])}"
         if self.pvalues is None and self.account.classical:
             return (
-                "There are too few rows for so many variables. Correlations are forced to 1 "
+                "There are too few rows for so many variables. That forces correlations to 1 "
                 "whatever the data, and their axes are arbitrary, so nothing can be concluded."
             )
         if self.pvalues is None:
@@ -151,11 +153,28 @@ class Findings:
     def _cautions(self) -> list[str]:
         fit, found = self.fit, list[str]()
         classical = self.account.classical and self.pvalues is not None
-        if self.permutation is None and self.influence is not None:
-            found += [
-                *cautions.one_row(fit, self.influence, self.supported),
-                *cautions.heavy_tails(fit, self.influence),
-            ]
+        grouped = self.cross_validation is not None and self.cross_validation.attrs["grouped"]
+        if (
+            classical
+            and self.permutation is None
+            and (grouped or (self.bootstrap and self.bootstrap._clusters))
+        ):
+            found.append(
+                "The rows are in groups, and Wilks' test takes them for independent, so its "
+                "p-values may be far too small. Only a permutation test of whole groups can say "
+                "what is significant."
+            )
+        if self.permutation is not None and self.permutation.attrs.get("n_resamples", 19) < 19:
+            found.append("With fewer than 19 permutations, no p-value can reach 5%.")
+        if self.influence is not None:
+            by_wilks = self.permutation is None
+            decisive = list(
+                cautions.one_row(fit, self.influence, self.supported) if by_wilks else ()
+            )
+            found += decisive or (
+                cautions.large_shift(fit, self.influence) if self.supported else ()
+            )
+            found += cautions.heavy_tails(fit) if by_wilks else ()
         if classical and self.supported:
             found += [*cautions.perfect(fit), *cautions.unstable(fit, self.supported)]
         if self.supported and all(each.span for each in fit.solution.sets):
@@ -168,9 +187,17 @@ class Findings:
 
     def paragraphs(self) -> list[str]:
         """What was found, what it means, and what to beware of."""
-        taken = ["The covariates are taken out throughout."] * any(
-            self.fit.source.schema.covariates
-        )
+        source, taken = self.fit.source, []
+        adjusted = [
+            name for name, z in zip(self.fit.titles, source.schema.covariates, strict=True) if z
+        ]
+        if adjusted:
+            whose = "Different" if source.schema.one_sided and len(adjusted) > 1 else "The"
+            taken.append(f"{whose} covariates are taken out of {joined(adjusted)}.")
+        if not source.options.center:
+            taken.append(
+                "The data are not centred, so correlations and variances include the means."
+            )
         found = [[*self._held_out(), self._verdict(), *taken]]
         if self.supported:
             found.append(self._meaning())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,10 @@ _BRIEF_PAIRS, _BRIEF_VARIABLES, _APA_VARIABLES = 4, 12, 60
 
 def _leading(found: Findings, pairs: int, most: int) -> tuple[list[Array], str]:
     """The variables to show, `most` in all, and a note if there are others."""
-    chosen = found.account.selected or [np.ones(len(each.names), dtype=bool) for each in found.sets]
+    chosen = [
+        each.std_coef.iloc[:, :pairs].any(axis=1).to_numpy() | (not found.account.selected)
+        for each in found.sets
+    ]
     rows, sizes = [], [int(each.sum()) for each in chosen]
     each_set = max([1, *(k for k in range(1, most + 1) if np.minimum(sizes, k).sum() <= most)])
     for each, selected in zip(found.sets, chosen, strict=True):
@@ -47,11 +52,20 @@ def _columns(found: Findings, pairs: int, rows: list[Array]) -> list[pd.DataFram
     return [sections.stacked(found.fit, each, rows) for each in tables]
 
 
+def _intervals(found: Findings, pairs: int) -> list[Section]:
+    if found.bootstrap is None:
+        return []
+    whole = sections.bootstrapped(found.fit, found.bootstrap)
+    assert whole.display is not None
+    return [replace(whole, table=whole.table[:pairs], display=whole.display[:pairs])]
+
+
 def brief(found: Findings, most: int) -> list[Section]:
     """The leading correlations, and the leading variables of the pairs that are worth reading."""
     table = _correlations(found)
     note = f"The first {_BRIEF_PAIRS} of {len(table)}." * (len(table) > _BRIEF_PAIRS)
     shown = [Section(sections.CORRELATIONS, table.iloc[:_BRIEF_PAIRS], {"p": "p"}, note)]
+    shown += _intervals(found, min(max(found.supported, 1), 3))
     if pairs := min(found.supported, most, 3):
         rows, cut = _leading(found, pairs, _BRIEF_VARIABLES)
         coef, loadings = _columns(found, pairs, rows)
@@ -84,7 +98,10 @@ def apa(found: Findings, most: int) -> list[Section]:
     """The table that journals expect, or only the correlations if no pair is worth reading."""
     fit, pairs = found.fit, min(found.supported, most)
     if not pairs:
-        return [_section(sections.CORRELATIONS, _correlations(found).iloc[:most], "")]
+        return [
+            _section(sections.CORRELATIONS, _correlations(found).iloc[:most], ""),
+            *_intervals(found, 1),
+        ]
     rows, cut = _leading(found, pairs, _APA_VARIABLES)
     coef, loadings = (each.to_numpy() for each in _columns(found, pairs, rows))
     index, columns = _columns(found, 1, rows)[0].index, {}
@@ -100,6 +117,5 @@ def apa(found: Findings, most: int) -> list[Section]:
         columns["h²"] = np.append(np.sum(loadings**2, axis=1), np.nan)
         note += " h² = communality over the pairs shown."
     table = pd.DataFrame(columns, pd.MultiIndex.from_tuples([*index, ("Pair", "r²")]))
-    return [
-        _section("Canonical solution", table if len(found.sets) == 2 else table[:-1], note + cut)
-    ]
+    shown = table if len(found.sets) == 2 else table[:-1]
+    return [_section("Canonical solution", shown, note + cut), *_intervals(found, pairs)]

@@ -165,3 +165,31 @@ def test_the_rows_needed_come_from_a_nearly_unbiased_correlation():
     cor = np.array([fit(Design(300, 30, 40, (0.7,)), seed).cancorr.iloc[0] for seed in range(40)])
     assert cor.mean() > 0.76
     assert abs(unspiked(cor, 30, 40, 299).mean() - 0.7) < 0.02
+
+
+def test_declared_groups_are_not_forgotten():
+    res, groups = fit(Design(120, 3, 3, sizes=(10,))), np.arange(120) // 10
+    boot = res.bootstrap(50, 0, groups=groups)
+    for given in ({"bootstrap": boot}, {"cross_validation": res.cross_validate(groups=groups)}):
+        assert "takes them for independent" in lead(res, **given)
+    assert all(
+        "[95% interval]" in str(res.summary(style=s, bootstrap=boot)) for s in ("brief", "apa")
+    )
+
+
+def test_an_outlier_is_named_whatever_the_test():
+    x, y, _ = Design(40, 3, 3).draw(np.random.default_rng(0))
+    x[7, 0] = y[7, 0] = 30
+    res, rest = CanCorr(y, x).fit(), CanCorr(np.delete(y, 7, 0), np.delete(x, 7, 0)).cancorr[0]
+    text = lead(res, permutation=res.permutation_test(999, rng=0))
+    assert f"Without row 7, the first correlation falls to {f'{rest:.2f}'[1:]}" in text
+
+
+def test_sentences_say_no_more_than_is_so():
+    x, y, z = Design(200, 3, 3, (0.8, 0.8), nuisance=1).draw(np.random.default_rng(0))
+    assert "tails" not in lead(CanCorr(y, np.arange(200) < 12).fit())
+    assert "covariates are taken out of X." in lead(CanCorr(y, x, partial={"x": z}).fit())
+    shared = CanCorr(np.hstack([y, z + y[:, :1]]), np.hstack([x, z + x[:, :1]])).fit()
+    assert "Pairs 2 and 3 have correlations too close" in lead(shared)
+    sparse = CanCorr(*sample(0, 60, 30, 20)).fit_sparse(0.2, pairs=2).summary(style="apa")
+    assert (sparse.tables[1]["Coef 1"] != 0).all()

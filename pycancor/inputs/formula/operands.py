@@ -139,6 +139,11 @@ class Operand:
     ) -> Evaluated:
         n = len(index)
         used = {name: columns[name] for name in self.uses}
+        bare = used[self.node.value] if self.node.kind == "column" and not replaying else None
+        if bare is not None and pd.api.types.infer_dtype(bare) == "string" and bare.count():
+            labels = bare.astype("category")  # so that its words are compared only once
+            _check_not_numbers(self.role, self.label, labels.set_axis(index))
+            return Evaluated(labels, None, False, None, labels.isna().to_numpy(), 0)
         value, hidden = Evaluator(used, n, self.captured, self.lessons, replaying, counts)(
             self.node
         )
@@ -183,6 +188,7 @@ def _telling_rows(columns: list[pd.Series], n: int) -> Array:
 def _check_not_numbers(role: str, name: Hashable, column: pd.Series) -> None:
     """Refuse text that is mostly numbers, which is a spoilt numeric column and not a factor."""
     counts = column.value_counts(sort=False)
+    counts.index = counts.index.astype(object)
     numbers = pd.to_numeric(counts.index.to_series(), errors="coerce").to_numpy(dtype=float)
     words = counts[np.isnan(numbers)]
     codes = not len(words) and len(np.unique(numbers)) <= 20 and np.all(numbers % 1 == 0)

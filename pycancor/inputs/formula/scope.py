@@ -19,6 +19,7 @@ from pycancor.inputs.formula import bases, elementary, factors, summaries
 from pycancor.inputs.formula.tree import Node
 from pycancor.inputs.formula.values import is_rows
 from pycancor.inputs.frames import check_indexes, check_unique, row_index
+from pycancor.inputs.tables import COPY_CELLS
 
 LEARNING = summaries.FUNCTIONS | factors.FUNCTIONS | bases.FUNCTIONS
 """The functions whose first argument is a `Memory`."""
@@ -110,7 +111,15 @@ class Scope:
         """Some columns, under their own labels."""
         wanted = set(names)
         check_unique([name for name in map(str, self.frame.columns) if name in wanted], "data")
-        return self.frame[[self.labels[name] for name in names]]
+        frame, labels = self.frame, [self.labels[name] for name in names]
+        if len(frame) * len(labels) <= COPY_CELLS or len(labels) > len(frame):
+            return frame[labels]
+        at = frame.columns.get_indexer_for(labels)  # to pick several at once would copy them
+        if np.all(np.diff(at) == 1):
+            return frame.iloc[:, at[0] : at[-1] + 1]
+        picked = pd.DataFrame({j: frame.iloc[:, k] for j, k in enumerate(at)}, copy=False)
+        picked.columns = frame.columns[at]
+        return picked
 
     def aligned(self, values: Any, role: str) -> Any:
         """A value for each row of the data, cut to the subset."""

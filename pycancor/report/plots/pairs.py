@@ -33,7 +33,7 @@ def _scree(chart: charts.Scree, ax: Any) -> None:
     finish(ax, "Canonical correlations", "Pair", "Correlation")
     if chart.chance is not None:
         low, middle, high = chart.chance
-        label = "Unrelated normal sets: median, and 5% to 95%"
+        label = "Chance, if no pair were real (median, 5% to 95%)"
         bars = ax.errorbar(
             at,
             middle,

@@ -102,5 +102,5 @@ def _influence(chart: charts.Influence, ax: Any) -> None:
     finish(ax, "Influence of each row", "Leverage", "First correlation without the row")
     add_legend(ax, [whole, *[flagged] * bool(marked.any())])
     change = np.abs(points[:, 1] - chart.cor)
-    named = largest(change + marked, int(np.clip(marked.sum(), 3, 12)))
+    named = np.union1d(largest(change, 3), largest(change + marked, min(int(marked.sum()), 10)))
     place_labels(ax, points[named], shortened(chart.labels[named]), ["0.15"] * len(named))

@@ -23,11 +23,13 @@ from tests.support import close, frame, same_fit
 @pytest.mark.parametrize("gaps", [False, True])
 def test_blocks_give_what_the_whole_gives(terms, gaps, monkeypatch):
     data = frame(0, 3000).assign(k=np.resize([*"pqrs"], 3000))
+    data.index = data.index // 2
     if gaps:
         data.loc[data.index[::50], "k"], data.loc[data.index[::50], "b"] = None, np.inf
     options = {"drop_cols": ["k[T.r]"]} if terms.startswith("a") else {}
     whole = CanCorr.from_formula(f"u + v ~ {terms}", data, **options).fit()
-    monkeypatch.setattr("pycancor.inputs.formula.design.COPY_CELLS", 0)
+    for module in ("design", "scope"):
+        monkeypatch.setattr(f"pycancor.inputs.formula.{module}.COPY_CELLS", 0)
     blocks = pickle.loads(
         pickle.dumps(CanCorr.from_formula(f"u + v ~ {terms}", data, **options).fit())
     )
