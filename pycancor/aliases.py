@@ -21,6 +21,7 @@ Names: TypeAlias = Hashable | Iterable[Hashable]
 """One column's label or position, or several."""
 CovariateNames: TypeAlias = Names | Mapping[Literal["x", "y"], Names]
 Chunk: TypeAlias = TableLike | tuple[TableLike, TableLike] | Mapping[str, TableLike]
+FactorLevels: TypeAlias = Mapping[Any, Iterable[Hashable]]
 Subset: TypeAlias = str | slice | Iterable[Hashable]
 Seed: TypeAlias = (
     ArrayLike

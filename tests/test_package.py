@@ -56,6 +56,7 @@ LAYERS = [
     "results",
     "methods",
     "habits",
+    "fits",
     "model",
     "multi",
     "sklearn",

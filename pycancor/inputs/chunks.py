@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -17,15 +17,20 @@ from pycancor.progress import bar
 _KEYS = ("endog", "exog", "partial", *WEIGHT_ROLES)
 
 
-def read_chunks(
-    chunks: Iterable[Any], columns: Mapping[str, Any], options: Options, progress: bool
-) -> SummarySource:
-    """Merge the moments of all chunks. `columns` names each role's columns in whole tables."""
+def check_iterable(chunks: Any) -> None:
+    """Refuse one table in place of its blocks."""
     if not isinstance(chunks, Iterable) or column_names(chunks) is not None:
         raise CanCorrError(
             f"`chunks` must yield blocks of rows, and it is one {type(chunks).__name__}. "
             "For data in memory, use CanCorr(endog, exog)."
         )
+
+
+def read_chunks(
+    chunks: Iterable[Any], split: Callable[[Any], dict[str, Any]], options: Options, progress: bool
+) -> SummarySource:
+    """Merge the moments of all chunks, which `split` turns into tables by their role."""
+    check_iterable(chunks)
     schema: Schema | None = None
     moments: Moments | None = None
     total = len(chunks) if isinstance(chunks, Sized) else None
@@ -33,7 +38,7 @@ def read_chunks(
         for position, chunk in enumerate(chunks):
             tick(1)
             try:
-                inputs = _inputs(chunk, columns)
+                inputs = split(chunk)
                 if all(isinstance(each, Sized) and not len(each) for each in inputs.values()):
                     continue  # an empty chunk often has no columns or types either
                 if schema is not None:
@@ -58,8 +63,8 @@ def read_chunks(
     return SummarySource(schema, options, moments, reason + "from rows in memory.")
 
 
-def _inputs(chunk: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """One chunk's tables by role."""
+def by_names(columns: Mapping[str, Any], chunk: Any) -> dict[str, Any]:
+    """One chunk's tables by role. `columns` names each role's columns in whole tables."""
     if any(names is not None for names in columns.values()):
         present = column_names(chunk)
         if present is None or columns["endog"] is None or columns["exog"] is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -20,6 +20,8 @@ from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import MemorySource, Options, Source, reserve_moments
 
 _FAN_IN = 8
+Split = Callable[[Any], dict[str, Any]]
+"""Makes a model's tables, by their role, from one block of a frame."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,15 @@ class _Tasks:
     roles: tuple[str, ...]
     schema: Schema
     drop: bool
+    split: Split | None
 
     @contextmanager
     def _batch(self, position: int, pieces: tuple[Any, ...]) -> Iterator[Batch]:
         try:
-            yield Batch.of(dict(zip(self.roles, pieces, strict=True)), self.drop)
+            inputs = (
+                self.split(*pieces) if self.split else dict(zip(self.roles, pieces, strict=True))
+            )
+            yield Batch.of(inputs, self.drop)
         except CanCorrError as error:
             raise type(error)(f"In partition {position} (counting from 0): {error}") from None
 
@@ -59,14 +65,18 @@ class DaskSource(Source):
         "this model's rows are in Dask collections. Call .compute() on them, or a sample."
     )
 
-    def __init__(self, inputs: Mapping[str, Any], options: Options) -> None:
+    def __init__(
+        self, inputs: Mapping[str, Any], options: Options, coded: tuple[Schema, Split] | None = None
+    ) -> None:
+        """With `coded`, the one input is a frame that a formula splits."""
         self._inputs = {r: d if is_lazy(d) else in_memory(d, r) for r, d in inputs.items()}
         empty = {role: template(data, role) for role, data in self._inputs.items()}
         empty = {
             r: e.reset_index(drop=True) if hasattr(e, "index") else e for r, e in empty.items()
         }
-        super().__init__(Schema.of(Batch.of(empty, options.drop).tables), options)
-        self._tasks = _Tasks(tuple(inputs), self.schema, options.drop)
+        schema, split = coded or (Schema.of(Batch.of(empty, options.drop).tables), None)
+        super().__init__(schema, options)
+        self._tasks = _Tasks(tuple(inputs), self.schema, options.drop, split)
         self._count_rows = False
 
     def summarise(self) -> Moments:

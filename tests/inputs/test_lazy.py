@@ -133,7 +133,7 @@ def test_bad_input():
     with pytest.raises(CanCorrError, match="in Dask collections"):
         CanCorr(lazy, x).fit().bootstrap()
     with pytest.raises(CanCorrError, match="in memory"):
-        CanCorr.from_formula("u ~ a", dd.from_pandas(frame(), npartitions=2))
+        CanCorr.from_formula("u ~ a", dd.from_pandas(frame(), npartitions=2)["a"])
     x[45, 1] = np.nan
     with pytest.raises(CanCorrError, match="In partition 2 .* 'x2' has a missing value .* row 5"):
         CanCorr(lazy, x).fit()

@@ -28,6 +28,7 @@ from pycancor.inputs.schema import absent_columns
 from pycancor.inputs.tables import COPY_CELLS, Table, as_table, precision_of
 
 Found = Mapping[Node, Evaluated]
+_TRUTH = pd.Index([0.0, 1.0])
 
 
 def by_position(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -159,10 +160,20 @@ class Design:
             )
         return cautions
 
+    def unsettled(self, settled: Collection[Node]) -> Hashable | None:
+        """An operand that may need all the rows, by its code or for levels not `settled`."""
+        for node, each in self._operands.items():
+            levelled = (
+                node in self._levels and self._levels[node] is not _TRUTH and node not in settled
+            )
+            if levelled or not each.is_rowwise:
+                return each.label
+        return None
+
     def _learn_levels(self, node: Node, found: Evaluated, gone: Array) -> pd.Series:
         """One row for each level in use, of a type that holds all the levels to be coded."""
         if found.logical:
-            self._levels[node] = pd.Index([0.0, 1.0])
+            self._levels[node] = _TRUTH
             return pd.Series([False, True])
         own = self._operands[node]
         with own.evaluating():

@@ -75,6 +75,11 @@ class Operand:
     _refusal: str = ""
     _witness: tuple[dict[str, pd.Series], Evaluated] | None = None
 
+    @property
+    def is_rowwise(self) -> bool:
+        """Whether no Python code in it can have looked across the rows."""
+        return not (self._refusal or self.lessons.opaque)
+
     @contextmanager
     def evaluating(self) -> Iterator[None]:
         """Give whatever goes wrong in formulaic, or in the user's code, our error's form."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,7 +28,7 @@ from pycancor.inputs.tables import COPY_CELLS, as_table
 
 
 @dataclass(frozen=True)
-class _Part:
+class Terms:
     """The terms that came in one argument, and the columns that ``.`` stands for in them."""
 
     text: Expression
@@ -46,6 +46,31 @@ def read_formula(
     drop_cols: Collection[Hashable] = (),
 ) -> MemorySource:
     """The source of a model. `extras` are its covariates and weights, by their arguments' names."""
+    scope, parts, inputs, roles = read_terms(formula, data, subset, extras, context)
+    with _shallow():
+        coded, designs, cautions, gaps = _code(parts, inputs, scope, options, drop_cols)
+    for caution in cautions:
+        warn(caution)
+    script = _script(parts, scope)
+    inputs = {role: (inputs | coded)[role] for role in roles}
+    options = replace(options, weighting=weighting(inputs), formula=formula, encoders=designs)
+    return MemorySource(
+        inputs, replace(options, script=script, cautions=tuple(cautions), gaps=gaps)
+    )
+
+
+@contextmanager
+def _shallow() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise CanCorrError("The formula is nested too deeply. Use fewer brackets.") from None
+
+
+def read_terms(
+    formula: str, data: Any, subset: Any, extras: Mapping[str, Any], context: Mapping[str, Any]
+) -> tuple[Scope, dict[str, Terms], dict[str, Any], list[str]]:
+    """The rows, the roles that are terms, those that came as values, and the order of all."""
     endog, exog, *covariates = (formula[part] for part in split_formula(formula))
     if covariates:
         if extras["partial"] is not None:
@@ -69,22 +94,11 @@ def read_formula(
             texts[role] = parse(" + ".join(map(as_term, value)), scope.lookup)
         else:
             inputs[role] = scope.aligned(value, role)
-    try:
-        parts = _expand(texts, scope, named)
-        coded, designs, cautions, gaps = _code(parts, inputs, scope, options, drop_cols)
-    except RecursionError:
-        raise CanCorrError("The formula is nested too deeply. Use fewer brackets.") from None
-    for caution in cautions:
-        warn(caution)
-    script = _script(parts, scope)
-    inputs = {role: (inputs | coded)[role] for role in given}
-    options = replace(options, weighting=weighting(inputs), formula=formula, encoders=designs)
-    return MemorySource(
-        inputs, replace(options, script=script, cautions=tuple(cautions), gaps=gaps)
-    )
+    with _shallow():
+        return scope, _expand(texts, scope, named), inputs, list(given)
 
 
-def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> dict[str, _Part]:
+def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> dict[str, Terms]:
     """Expand each part. ``.`` stands for the columns that no other part of the model uses."""
     dotted = [
         role for role, text in texts.items() if any(n.kind == "dot" for n in text.tree.walk())
@@ -99,7 +113,7 @@ def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> d
     if dotted and not rest:
         raise CanCorrError(f"'.' leaves no columns for `{dotted[0]}`. Name them, or add to `data`.")
     parts = {
-        role: _Part(text, rest, expand(text, rest, role == "endog")) for role, text in texts.items()
+        role: Terms(text, rest, expand(text, rest, role == "endog")) for role, text in texts.items()
     }
     for part in parts.values():
         for node in part.expansion.operands:
@@ -110,7 +124,7 @@ def _expand(texts: Mapping[str, Expression], scope: Scope, named: set[str]) -> d
     return parts
 
 
-def _plain_columns(part: _Part, scope: Scope) -> pd.DataFrame | None:
+def _plain_columns(part: Terms, scope: Scope) -> pd.DataFrame | None:
     """The columns of a mere sum of numeric columns, which needs no coding and no copy."""
     alone = [term[0] for term in part.expansion.terms if len(term) == 1]
     names = [n.value for n in alone if n.kind in ("column", "name") and n.value in scope.labels]
@@ -121,7 +135,7 @@ def _plain_columns(part: _Part, scope: Scope) -> pd.DataFrame | None:
 
 
 def _code(
-    parts: Mapping[str, _Part],
+    parts: Mapping[str, Terms],
     given: Mapping[str, Any],
     scope: Scope,
     options: Options,
@@ -186,7 +200,7 @@ def _code(
     return coded, designs, cautions, gaps
 
 
-def _subtracted(part: _Part) -> list[Node]:
+def _subtracted(part: Terms) -> list[Node]:
     kept = {node for term in part.expansion.terms for node in term}
     return [node for node in part.expansion.operands if node not in kept]
 
@@ -217,7 +231,7 @@ def _kept_rows(
     ]
 
 
-def _script(parts: Mapping[str, _Part], scope: Scope) -> Script:
+def _script(parts: Mapping[str, Terms], scope: Scope) -> Script:
     """The formula as R can read it, or why R cannot."""
     writer = ForR(scope.captured, scope.labels.keys() - set(scope.own))
     try:

@@ -1,13 +1,15 @@
-"""Large tables are coded block by block."""
+"""Large tables, chunks and Dask frames are coded block by block."""
 
 import pickle
 import tracemalloc
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.distributed import Client, LocalCluster
 
-from pycancor import CanCorr
+from pycancor import CanCorr, CanCorrError
 from tests.support import close, frame, same_fit
 
 
@@ -48,3 +50,84 @@ def test_no_coded_copy_is_made():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < n * 35 * 8 / 4
+
+
+def sorted_data():
+    """Levels that come only late, gaps, and a first block with no complete row."""
+    data = frame(0, 300).assign(k=np.repeat([*"srqp"], 75), dose=np.arange(300) // 7 % 3 * 5)
+    data = data.assign(grade=pd.Categorical(np.resize([*"mlh"], 300), [*"lmh"]), yes=data.c > 0)
+    data.loc[data.index[:20], "a"] = np.nan
+    data.loc[data.index[100], "k"] = None
+    return data
+
+
+def chunked(data):
+    return [data[at : at + 20] for at in range(0, len(data), 20)]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["u + v ~ a + b", "u + v ~ k*a + I(b^2) + np.exp(c)",
+     "u + log(v^2) ~ a + factor(dose) + grade | k + z",
+     "u + k ~ a + C(dose, contr.sum) + yes:b + C(grade)",
+     "u + v ~ a + relevel(factor(k), ref='p') + ifelse(b > 0, c, 0)"],
+)  # fmt: skip
+@pytest.mark.parametrize("options", [{}, {"weights": "w", "freq_weights": "f"}])
+def test_chunks_and_dask_equal_the_fit_in_memory(formula, options):
+    data = sorted_data()
+    whole, lazy = CanCorr.from_formula(formula, data, **options).fit(), dd.from_pandas(data, 15)
+    for model in (
+        CanCorr.from_chunks(chunked(data), formula=formula, missing="drop", **options),
+        CanCorr.from_formula(formula, lazy, **options),
+    ):
+        res = model.fit()
+        assert (res.x.names, res.y.names, res.nobs) == (whole.x.names, whole.y.names, whole.nobs)
+        close(res.x.coef, whole.x.coef, 1e-9)
+        close(res.y.transform(data[150:]), whole.y.transform(data[150:]), 1e-9)
+    close(res.x.scores.compute(), whole.x.scores, 1e-9)
+
+
+def test_on_worker_processes_with_unknown_categories():
+    data, formula = sorted_data(), "u + v ~ k*a + I(b^2)"
+    lazy = dd.from_pandas(data, 5).astype({"k": "category"})
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster,
+        Client(cluster),
+    ):
+        close(
+            CanCorr.from_formula(formula, lazy).fit().x.coef,
+            CanCorr.from_formula(formula, data).fit().x.coef,
+        )
+
+
+def test_one_pass_needs_the_levels():
+    data, options = sorted_data(), {"formula": "u + v ~ a + k", "missing": "drop"}
+    with pytest.raises(CanCorrError, match="levels of 'k' cannot be known"):
+        CanCorr.from_chunks(iter(chunked(data)), **options)
+    with pytest.raises(CanCorrError, match="chunk 11 .*level 'p'"):
+        CanCorr.from_chunks(iter(chunked(data)), levels={"k": [*"qrs"]}, **options)
+    res = CanCorr.from_chunks(iter(chunked(data)), levels={"k": [*"rspq"]}, **options).fit()
+    ordered = data.assign(k=pd.Categorical(data.k, [*"rspq"]))
+    for whole in (
+        CanCorr.from_formula("u + v ~ a + k", ordered),
+        CanCorr.from_formula("u + v ~ a + k", data, levels={"k": [*"rspq"]}),
+    ):
+        close(res.x.coef, whole.fit().x.coef)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "scale(a)",
+        "poly(a, 2)",
+        "I(a - mean(a))",
+        "cut(a, 3)",
+        "factor(a > b)",
+        "I(a.cumsum())",
+        "ifelse(a > 9, 'x', 'y')",
+    ],
+)
+def test_a_term_that_needs_all_rows_is_refused_by_name(term):
+    with pytest.raises(CanCorrError, match="may need all the rows") as caught:
+        CanCorr.from_chunks(chunked(frame()), formula=f"u + v ~ b + {term}")
+    assert term[:6] in str(caught.value)

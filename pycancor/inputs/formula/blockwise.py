@@ -1,0 +1,183 @@
+"""A formula for rows that come in blocks. Its coding is learnt from a few rows with every level."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pycancor.aliases import FactorLevels
+from pycancor.errors import CanCorrError, CanCorrWarning, listing, quote, warn
+from pycancor.inputs.batch import WEIGHT_ROLES
+from pycancor.inputs.formula.design import Design
+from pycancor.inputs.formula.reading import read_formula, read_terms
+from pycancor.inputs.formula.scope import LEARNING, Scope, unqualified
+from pycancor.inputs.formula.spelling import name_of
+from pycancor.inputs.formula.tree import Node
+from pycancor.inputs.frames import as_frame, column_names
+from pycancor.inputs.schema import Schema, absent_columns
+from pycancor.inputs.source import Options
+
+Census = Callable[[list[Hashable]], Iterable[Iterable[Hashable]]]
+"""Finds the distinct values of some columns, by a pass over all the rows."""
+
+_LABELLING = ("C", "factor", "as.factor", "ordered", "relevel")
+_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Coder:
+    """Turns a block into a model's tables by their role. `weights` names their columns."""
+
+    schema: Schema
+    weights: Mapping[str, Hashable]
+
+    def __call__(self, block: Any) -> dict[str, Any]:
+        frame = as_frame(block, "data")
+        for role, name in self.weights.items():
+            if name not in frame:
+                raise absent_columns(role, [name], [], [])
+        tables = {each.role: each.find(frame) for each in self.schema.arguments}
+        return tables | {role: frame[name] for role, name in self.weights.items()}
+
+
+def _needs_all_rows(term: Hashable) -> CanCorrError:
+    return CanCorrError(
+        f"The term {quote(term)} may need all the rows at once, and these come in blocks. Make "
+        "the column before the fit."
+    )
+
+
+def _labelled(node: Node) -> Node:
+    """What a chain of calls such as relevel(factor(g), ...) is made from."""
+    while unqualified(node.function or "") in _LABELLING and len(node.args) > 1:
+        node = node.args[1]
+    return node
+
+
+def _factor_columns(node: Node, scope: Scope) -> set[str] | None:
+    """The columns whose levels an operand needs, or None if it learns something else."""
+    kinds = {name: scope.frame[scope.labels[name]].dtype for name in scope.uses(node)}
+    found = {name for name, kind in kinds.items() if isinstance(kind, pd.CategoricalDtype)}
+    if node.kind == "column" and kinds[node.value].kind in "OSU":
+        found.add(node.value)
+    for each in node.walk():
+        if unqualified(each.function or "") in LEARNING and each.function not in scope.captured:
+            if _labelled(each).kind != "column":
+                return None
+            found.add(_labelled(each).value)
+    return found
+
+
+def with_declared(frame: pd.DataFrame, levels: FactorLevels | None) -> pd.DataFrame:
+    """A frame in which the columns named in `levels` are factors with those levels."""
+    if levels is not None and not isinstance(levels, Mapping):
+        raise CanCorrError('`levels` must be a dict, as in {"site": ["north", "south"]}.')
+    frame = frame.copy(deep=False) if levels else frame
+    for name, given in (levels or {}).items():
+        known = pd.Index(list(given))
+        if name not in frame or isinstance(given, str) or not known.is_unique or known.hasnans:
+            raise CanCorrError(
+                f"`levels` for {quote(name)} must list, once each, the values of a column."
+            )
+        if len(extra := frame[name][~frame[name].isin(known)].dropna().unique()):
+            raise CanCorrError(f"`levels` for {quote(name)} lacks {listing(extra)}. Add them.")
+        frame[name] = pd.Categorical(frame[name], known, ordered=False)
+    return frame
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A formula and the arguments that go with it. `extras` are covariates and weights."""
+
+    formula: str
+    extras: Mapping[str, Any]
+    context: Mapping[str, Any]
+    levels: FactorLevels | None
+    drop_cols: Collection[Hashable]
+
+    def _needs(self, frame: pd.DataFrame) -> tuple[list[Hashable], list[Hashable], set[Node]]:
+        """The columns that are used, those with levels, and the operands that are their factors."""
+        scope, parts, inputs, _ = read_terms(self.formula, frame, None, self.extras, self.context)
+        valued = [role for role in inputs if not isinstance(self.extras.get(role), str)]
+        if valued or len(scope.labels) > len(scope.own):
+            raise CanCorrError(
+                "With rows in blocks, all variables, covariates and weights must be columns of "
+                "the data. Add them, and give their names."
+            )
+        used, factors, settled = set[str](), set[str](), set[Node]()
+        for part in parts.values():
+            for node in {node for term in part.expansion.terms for node in term}:
+                if (found := _factor_columns(node, scope)) is None:
+                    raise _needs_all_rows(name_of(part.text, node))
+                used, factors = used | set(scope.uses(node)), factors | found
+                settled |= {node} if _labelled(node).kind == "column" else set()
+        return [scope.labels[n] for n in used], [scope.labels[n] for n in sorted(factors)], settled
+
+    def learn(
+        self, blocks: Iterator[Any], census: Census | None, options: Options
+    ) -> tuple[Coder, Options, Iterator[Any]]:
+        """The coder and the options of a model, and the `blocks` again from their start."""
+        seen = []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CanCorrWarning)  # they would speak of only a few rows
+            for block in blocks:
+                seen.append(block)
+                if column_names(block) is None:
+                    raise CanCorrError(
+                        "With a formula, each chunk must be a table with named columns."
+                    )
+                if len(frame := as_frame(block, "data")):
+                    frame = with_declared(frame, self.levels)
+                    used, factors, settled = self._needs(frame)
+                    if len(frame := frame.dropna(subset=used)):
+                        break
+            else:
+                raise CanCorrError(
+                    "No rows are left to fit: no block has a complete one. Give some."
+                )
+            weights = {r: self.extras[r] for r in WEIGHT_ROLES if self.extras[r] is not None}
+            sample = _with_every_level(frame, factors, census).assign(
+                **dict.fromkeys(weights.values(), 1)
+            )
+            loose = replace(options, drop=True)
+            source = read_formula(
+                self.formula, sample, None, self.extras, self.context, loose, self.drop_cols
+            )
+        for design in source.options.encoders.values():
+            if isinstance(design, Design) and (term := design.unsettled(settled)) is not None:
+                raise _needs_all_rows(term)
+        for caution in source.options.cautions:
+            warn(caution)
+        options = replace(source.options, drop=options.drop, script=None, gaps=None)
+        return Coder(source.schema, weights), options, chain(seen, blocks)
+
+
+def _with_every_level(
+    frame: pd.DataFrame, factors: list[Hashable], census: Census | None
+) -> pd.DataFrame:
+    """Some real rows, repeated, with all the levels of the `factors` written into them."""
+    known = {
+        name: frame[name].cat.categories for name in factors if frame[name].dtype == "category"
+    }
+    if unknown := [name for name in factors if name not in known]:
+        if census is None:
+            raise CanCorrError(
+                f"The levels of {listing(unknown)} cannot be known from one pass. Give them as "
+                "`levels`, or pass chunks that can be read twice, such as a list."
+            )
+        known |= {
+            n: pd.Series(list(v)).dropna().unique()
+            for n, v in zip(unknown, census(unknown), strict=True)
+        }
+    size = max([_ROWS, *(2 * len(each) for each in known.values())])
+    sample = frame.iloc[np.linspace(0, len(frame) - 1, size).astype(int)].reset_index(drop=True)
+    for name, levels in known.items():
+        column = pd.Series(np.resize(np.asarray(levels, dtype=object), size)).infer_objects()
+        sample[name] = column if name in unknown else column.astype(frame[name].dtype)
+    return sample
