@@ -19,6 +19,7 @@ from pycancor.inputs.formula.reading import read_formula, read_terms
 from pycancor.inputs.formula.scope import LEARNING, Scope, unqualified
 from pycancor.inputs.formula.spelling import name_of
 from pycancor.inputs.formula.tree import Node
+from pycancor.inputs.formula.values import has_words
 from pycancor.inputs.frames import as_frame, column_names
 from pycancor.inputs.schema import Schema, absent_columns
 from pycancor.inputs.source import Options
@@ -32,16 +33,23 @@ _ROWS = 200
 
 @dataclass(frozen=True)
 class Coder:
-    """Turns a block into a model's tables by their role. `weights` names their columns."""
+    """Turns a block into a model's tables by their role. `weights` names their columns.
+
+    `worded` says of each column in use whether it is text, which no block may change.
+    """
 
     schema: Schema
     weights: Mapping[str, Hashable]
+    worded: Mapping[Hashable, bool]
 
     def __call__(self, block: Any) -> dict[str, Any]:
         frame = as_frame(block, "data")
         for role, name in self.weights.items():
             if name not in frame:
                 raise absent_columns(role, [name], [], [])
+        for name, worded in self.worded.items():
+            if name in frame and has_words(frame[name]) != worded and frame[name].count():
+                raise _changes_type(name)
         tables = {each.role: each.find(frame) for each in self.schema.arguments}
         return tables | {role: frame[name] for role, name in self.weights.items()}
 
@@ -51,6 +59,22 @@ def _needs_all_rows(term: Hashable) -> CanCorrError:
         f"The term {quote(term)} may need all the rows at once, and these come in blocks. Make "
         "the column before the fit."
     )
+
+
+def _changes_type(name: Hashable) -> CanCorrError:
+    return CanCorrError(
+        f"Column {quote(name)} is text in some blocks and numbers in others. Read it as one type, "
+        "as with `dtype` in pandas.read_csv."
+    )
+
+
+def _check_rowwise(design: Design, sample: pd.DataFrame) -> None:
+    """Refuse a column whose value in a row changes with the rows beside it."""
+    whole = design(sample)
+    for rows in (slice(None, None, 2), slice(1, 4), slice(-1, None)):
+        alike = np.isclose(design(sample[rows]), whole[rows], rtol=1e-9, atol=0, equal_nan=True)
+        if not alike.all():
+            raise _needs_all_rows(whole.columns[alike.all(axis=0).argmin()])
 
 
 def _labelled(node: Node) -> Node:
@@ -67,6 +91,8 @@ def _factor_columns(node: Node, scope: Scope) -> set[str] | None:
     if node.kind == "column" and kinds[node.value].kind in "OSU":
         found.add(node.value)
     for each in node.walk():
+        if each.kind == "binary" and each.value == "%in%" and scope.uses(each.args[1]):
+            return None
         if unqualified(each.function or "") in LEARNING and each.function not in scope.captured:
             if _labelled(each).kind != "column":
                 return None
@@ -149,13 +175,19 @@ class Formulation:
             source = read_formula(
                 self.formula, sample, None, self.extras, self.context, loose, self.drop_cols
             )
-        for design in source.options.encoders.values():
-            if isinstance(design, Design) and (term := design.unsettled(settled)) is not None:
-                raise _needs_all_rows(term)
+            for design in source.options.encoders.values():
+                assert isinstance(design, Design)
+                if (term := design.unsettled(settled)) is not None:
+                    raise _needs_all_rows(term)
+                _check_rowwise(design, sample)
         for caution in source.options.cautions:
             warn(caution)
         options = replace(source.options, drop=options.drop, script=None, gaps=None)
-        return Coder(source.schema, weights), options, chain(seen, blocks)
+        return (
+            Coder(source.schema, weights, {name: has_words(frame[name]) for name in used}),
+            options,
+            chain(seen, blocks),
+        )
 
 
 def _with_every_level(
@@ -175,6 +207,9 @@ def _with_every_level(
             n: pd.Series(list(v)).dropna().unique()
             for n, v in zip(unknown, census(unknown), strict=True)
         }
+    for name in unknown:
+        if len({isinstance(level, str) for level in known[name]}) > 1:
+            raise _changes_type(name)
     size = max([_ROWS, *(2 * len(each) for each in known.values())])
     sample = frame.iloc[np.linspace(0, len(frame) - 1, size).astype(int)].reset_index(drop=True)
     for name, levels in known.items():

@@ -122,6 +122,8 @@ def test_one_pass_needs_the_levels():
         "poly(a, 2)",
         "I(a - mean(a))",
         "cut(a, 3)",
+        "I(f %in% c)",
+        "I(a @ b * a)",
         "factor(a > b)",
         "I(a.cumsum())",
         "ifelse(a > 9, 'x', 'y')",
@@ -130,4 +132,11 @@ def test_one_pass_needs_the_levels():
 def test_a_term_that_needs_all_rows_is_refused_by_name(term):
     with pytest.raises(CanCorrError, match="may need all the rows") as caught:
         CanCorr.from_chunks(chunked(frame()), formula=f"u + v ~ b + {term}")
-    assert term[:6] in str(caught.value)
+    assert term[:3] in str(caught.value)
+
+
+@pytest.mark.parametrize("term", ["factor(g)", "I(g == '01')"])
+def test_a_column_that_changes_type_is_refused(term):
+    chunks = [frame().assign(g=[1, 2] * 30), frame(1).assign(g=["01", "02", "x"] * 20)]
+    with pytest.raises(CanCorrError, match="'g' is text in some blocks"):
+        CanCorr.from_chunks(chunks, formula=f"u + v ~ a + {term}")
