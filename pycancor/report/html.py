@@ -20,6 +20,7 @@ _STYLE = """<style>
 .pycancor h3 { margin: 1.2em 0 0.2em; font-size: 1em; break-after: avoid; }
 .pycancor p { margin: 0.2em 0; font-size: 0.9em; }
 .pycancor section { break-inside: avoid; }
+.pycancor .tall { break-inside: auto; }
 .pycancor .finding { margin: 0.5em 0; font-size: 1.05em; max-width: 46em; }
 .pycancor .scroll { overflow-x: auto; }
 </style>"""
@@ -35,7 +36,11 @@ def _row(cells: Sequence[str], labels: int, tag: str) -> str:
 
 
 def _section(grid: Grid, anchor: str, figures: Sequence[str]) -> list[str]:
-    lines = [f"<section{anchor}>", *([f"<h3>{escape(grid.title)}</h3>"] if grid.title else [])]
+    tall = ' class="tall"' * (len(grid.rows) > 30)  # it would leave most of a page empty
+    lines = [
+        f"<section{anchor}{tall}>",
+        *([f"<h3>{escape(grid.title)}</h3>"] if grid.title else []),
+    ]
     lines.append('<div class="beside"><div class="tables"><div class="scroll">')
     for panel in grid.panels([min(width, _LABEL_WIDTH) + 2 for width in grid.widths(len)], _ROOM):
         rows = grid.panel(panel)

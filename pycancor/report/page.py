@@ -26,7 +26,7 @@ nav ol {{ columns: 20em; margin: 0.3em 0; }}
 @media print {{
   body {{ font-size: 9pt; margin: 0; padding: 0; max-width: none; }}
   nav {{ display: none; }}
-  .beside img {{ width: 46%; }}
+  .beside img {{ width: 42%; }}
 }}
 </style></head><body>
 {body}
