@@ -112,3 +112,9 @@ def graded_svd(a: Array) -> tuple[Array, Array, Array]:
         return graded_svd(a.T)[::-1]
     s, u, v, work, _, info = lapack.dgejsv(a, joba=2, jobu=0, jobv=0, jobr=0, jobt=0, jobp=0)
     return svd(a) if info else (u, s * (work[0] / work[1]), v)
+
+
+def row_root(a: Array) -> Array:
+    """A square L with L L' = a a', which stands in for a wide `a` at little cost."""
+    values, vectors = np.linalg.eigh(a @ a.T)
+    return vectors * np.sqrt(np.maximum(values, 0.0))

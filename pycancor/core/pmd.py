@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pycancor.core.linalg import Array, svd
+from pycancor.core.linalg import Array, row_root, svd
 from pycancor.core.pairs import MOST_ROUNDS, Pair
 
 _TOLERANCE, _TUNING_ROUNDS = 1e-6, 25
@@ -50,8 +50,7 @@ class Pmd:
     def _starts(self) -> Array:
         """The right singular vectors of X'Y."""
         x, y = self.columns
-        values, vectors = np.linalg.eigh(x @ x.T)
-        _, d, v = svd((vectors * np.sqrt(np.maximum(values, 0.0))).T @ y)
+        _, d, v = svd(row_root(x).T @ y)
         return v[:, : min(np.count_nonzero(d > 1e-7 * d[0]), x.shape[1])]
 
     def pair(

@@ -73,6 +73,10 @@ class Rows:
             target[...] = values
         return out
 
+    def take(self, chosen: Array) -> Array:
+        """A copy of some rows, by their positions or by a mask."""
+        return self.read(slice(None), np.empty((self.n, self.width)))[chosen]
+
     def pieces(self, rows: slice) -> Iterator[tuple[slice, Array]]:
         """Each part's place among the columns, and its values in a slice of the rows."""
         start = 0

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from pycancor.core.linalg import Array, nonzero, norms, svd
+from pycancor.core.linalg import Array, nonzero, norms, row_root, svd
 
 Target = Callable[[int, Array], Array]
 """What a set should match, given variates of the other: those less what earlier pairs explain."""
@@ -75,7 +75,5 @@ def candidates(columns: Sequence[Array], target: Target, nonnegative: bool) -> l
     for j in np.argsort(-np.sum(found[0] * target(0, found[1]), axis=0), kind="stable"):
         if len(starts) < _BEST and all(abs(found[1][:, j] @ v) < _ALIKE for v in starts):
             starts.append(found[1][:, j])
-    values, vectors = np.linalg.eigh(columns[0] @ columns[0].T)
-    root = vectors * np.sqrt(np.maximum(values, 0.0))
-    dense = svd(target(1, root).T @ columns[1])[2][:, :1]
+    dense = svd(target(1, row_root(columns[0])).T @ columns[1])[2][:, :1]
     return [*starts, _unit(columns[1] @ dense * np.copysign(1.0, dense.sum()))[:, 0]]

@@ -32,12 +32,19 @@ def codes(labels: Any, role: str, used: Array | slice = slice(None)) -> Array:
     return numbered
 
 
-def used_codes(labels: Any, role: str, used: Array, index: pd.Index | None) -> Array:
-    """`codes` of the rows `used`, from labels for all of a model's rows or for just those."""
+def labelled_rows(
+    labels: Any, role: str, used: Array, index: pd.Index | None, owner: str
+) -> Array | slice:
+    """Where the rows `used` are, in labels for all of the `owner`'s rows or for just those."""
     if np.ndim(labels) != 1 or len(labels) not in (len(used), np.count_nonzero(used)):
         raise CanCorrError(f"`{role}` must hold one label for each of the {len(used):,} rows.")
     whole = len(labels) == len(used)
     check_indexes(
-        {role: row_index(labels), "exog": index if whole or index is None else index[used]}
+        {role: row_index(labels), owner: index if whole or index is None else index[used]}
     )
-    return codes(labels, role, used if whole else slice(None))
+    return used if whole else slice(None)
+
+
+def used_codes(labels: Any, role: str, used: Array, index: pd.Index | None) -> Array:
+    """`codes` of the rows `used`."""
+    return codes(labels, role, labelled_rows(labels, role, used, index, "exog"))

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pycancor.errors import CanCorrError, plural
-from pycancor.inference import asymptotic
 from pycancor.inference.power import sample_size, unspiked
 from pycancor.report.document import bare
 from pycancor.results.fit import Fit
@@ -41,8 +40,7 @@ def row_table(fit: Fit) -> pd.DataFrame | None:
 
 def one_row(fit: Fit, table: pd.DataFrame, supported: int) -> Iterator[str]:
     """The rows whose removal changes how many pairs are significant."""
-    whole = asymptotic.wilks(fit.roots("The report"))["pvalue"]
-    now, (counts, pvalues) = int(asymptotic.significant(whole)), supported_without(fit, table)
+    now, counts, pvalues = supported_without(fit, table)
     if now != supported:
         yield f"The result is on the edge: the approximate F supports {plural(now, 'pair')}."
     if now != supported or not len(changing := np.flatnonzero(counts != now)):
@@ -93,7 +91,7 @@ def heavy_tails(fit: Fit) -> Iterator[str]:
 def unstable(fit: Fit, count: int) -> Iterator[str]:
     """Too few rows for the weights of the first `count` pairs, and pairs that are too alike."""
     roots = fit.roots("The report")
-    first = int(np.sum(roots.cor > 1 - 1e-12))  # the pairs before it have a caution of their own
+    first = fit.perfect_pairs  # the pairs before it have a caution of their own
     cor = roots.cor[first:count]
     for pair, rho in enumerate(unspiked(cor, roots.p, roots.q, roots.m), first + 1):
         needed = sample_size(rho, roots.p, roots.q, error=_ERROR) + roots.n - roots.m - 1
@@ -115,7 +113,7 @@ def unstable(fit: Fit, count: int) -> Iterator[str]:
 
 def perfect(fit: Fit) -> Iterator[str]:
     """Correlations of 1."""
-    if count := int(np.sum(fit.solution.cor > 1 - 1e-12)):
+    if count := fit.perfect_pairs:
         axes = ", and their axes are arbitrary" * (count > 1)
         yield f"The sets overlap in {plural(count, 'dimension')}, which forces r to 1{axes}."
 

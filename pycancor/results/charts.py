@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pycancor.errors import CanCorrError
-from pycancor.inference import asymptotic
 from pycancor.inference.simulation import Samples
-from pycancor.inputs.frames import check_indexes, row_index
+from pycancor.inputs.factors import labelled_rows
 from pycancor.report.charts import (
     Circle,
     Coefficients,
@@ -56,14 +55,10 @@ def hue_of(fit: Fit, hue: Any) -> pd.Series | None:
     if hue is None:
         return None
     batch = fit.source.batch("`hue`")
-    complete = batch.rows.complete()
-    if np.ndim(hue) != 1 or len(hue) not in (len(complete), complete.sum()):
-        raise CanCorrError(f"`hue` must hold one label for each of the {len(complete):,} rows.")
-    whole = len(hue) == len(complete)
-    index = batch.index if whole or batch.index is None else batch.index[complete]
-    check_indexes({"hue": row_index(hue), fit.source.schema.sets[0].role: index})
+    owner = fit.source.schema.sets[0].role
+    rows = labelled_rows(hue, "hue", batch.rows.complete(), batch.index, owner)
     given = hue if isinstance(hue, pd.Series | pd.Categorical) else np.asarray(hue, dtype=object)
-    groups = pd.Series(given).iloc[complete if whole else slice(None)].astype("category")
+    groups = pd.Series(given).iloc[rows].astype("category")
     groups = groups.cat.remove_unused_categories()
     if len(groups.cat.categories) > _MOST_GROUPS:
         raise CanCorrError(
@@ -85,8 +80,8 @@ def heat(fit: Fit, sets: Sequence[SetResults]) -> Heat:
 
 def influence(fit: Fit, table: pd.DataFrame) -> Influence:
     """From what `influence` returned."""
-    now = asymptotic.significant(asymptotic.wilks(fit.roots("`influence`"))["pvalue"])
-    marked = (table["pvalue"].to_numpy() <= 0.05) | (supported_without(fit, table)[0] != now)
+    now, counts, _ = supported_without(fit, table)
+    marked = (table["pvalue"].to_numpy() <= 0.05) | (counts != now)
     known = table["CC1"].notna().to_numpy()
     points = table[["leverage", "CC1"]].to_numpy()
     return Influence(points[known], table.index[known], marked[known], fit.solution.cor[0])

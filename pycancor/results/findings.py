@@ -66,7 +66,7 @@ class Findings:
     def _evidence(self, pair: int) -> str:
         assert self.pvalues is not None
         r = f"{'mean ' * (len(self.sets) > 2)}r = {bare(self.fit.solution.cor[pair])}"
-        if self.permutation is None and self.fit.solution.cor[pair] <= 1 - 1e-12:
+        if self.permutation is None and pair >= self.fit.perfect_pairs:
             row = self.account.tables["wilks_test"].iloc[pair]
             df = ", ".join(number(row[key], "df") for key in ("df_num", "df_denom"))
             wilks = f"= {bare(row['wilks'], 3)}" if row["wilks"] >= 0.001 else "< .001"

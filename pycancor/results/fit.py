@@ -117,6 +117,16 @@ class Fit:
         return len(self.solution.cor)
 
     @property
+    def perfect_pairs(self) -> int:
+        """How many correlations are 1 but for rounding."""
+        return int(np.sum(self.solution.cor > 1 - 1e-12))
+
+    @property
+    def signature(self) -> tuple[float, ...]:
+        """What a table keeps to show which fit it came from."""
+        return tuple(self.solution.cor.tolist())
+
+    @property
     def divisor(self) -> float:
         """What sums of squares are divided by to give variances."""
         nobs = self.source.nobs

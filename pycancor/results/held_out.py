@@ -125,15 +125,10 @@ def relearn(fit: Fit, train: Source, groups: Array | None, rng: np.random.Genera
         raise CanCorrError(Message("In the rows left to train on: ", message_of(error))) from None
 
 
-def signature(fit: Fit) -> tuple[float, ...]:
-    """What a table keeps to show which fit it came from."""
-    return tuple(fit.solution.cor.tolist())
-
-
 def cross_validate(
     fit: Fit, cv: Any, groups: Any, pairs: int, rng: Any, progress: bool
 ) -> pd.DataFrame:
-    """See `Results.cross_validate`."""
+    """See `Fitted.cross_validate`."""
     pairs, rng = min(check_integer("pairs", pairs, 1), fit.pairs), draws.generator(rng)
     batch = fit.source.batch("`cross_validate`")
     codes = fit.method.groups if groups is None else group_codes(batch, groups)
@@ -149,13 +144,13 @@ def cross_validate(
             f"In {plural(lacking, 'fold')} a pair has no correlation (NaN): the training rows gave "
             "no such pair, or its held-out scores are constant. Use fewer folds or pairs."
         )
-    table.attrs |= {"cancorr": signature(fit), "folds": len(splits), "grouped": codes is not None}
+    table.attrs |= {"cancorr": fit.signature, "folds": len(splits), "grouped": codes is not None}
     return table
 
 
 def section(fit: Fit, table: Any) -> Section:
     """The report's section for what `cross_validate` returned."""
-    if not (isinstance(table, pd.DataFrame) and table.attrs.get("cancorr") == signature(fit)):
+    if not (isinstance(table, pd.DataFrame) and table.attrs.get("cancorr") == fit.signature):
         raise CanCorrError(
             "`cross_validation` must be what cross_validate() returned for this fit."
         )

@@ -25,7 +25,6 @@ from pycancor.results import held_out, permutation, sections
 from pycancor.results.fit import Fit, degrees_of_freedom
 
 _PURPOSE = "`permutation_test`"
-_EIGENVALUE = "The first eigenvalue"
 _FOLDS, _GRID_POINTS, _HELD_OUT = 5, 3, 0.3
 
 
@@ -89,7 +88,7 @@ class Trial:
         """Each set's centred columns in some rows, and the constant beside their covariates."""
         source, schema = self.fit.source, self.fit.source.schema
         assert source.rows is not None
-        data = source.rows.read(slice(None), np.empty((source.rows.n, schema.width)))[rows]
+        data = source.rows.take(rows)
         data -= data[0]
         data -= data.mean(axis=0)
         z = data[:, schema.covariate_place(0)]
@@ -97,7 +96,12 @@ class Trial:
         return [data[:, each.place] for each in schema.sets], nuisance
 
     def _run(
-        self, statistic: held_out_test.Statistic, rows: Array, cells: int, how: str
+        self,
+        statistic: held_out_test.Statistic,
+        rows: Array,
+        cells: int,
+        how: str,
+        is_held_out: bool = True,
     ) -> pd.DataFrame:
         clusters, blocks = None, np.zeros(len(rows), dtype=int)
         if self.groups is not None:
@@ -120,8 +124,7 @@ class Trial:
             found = held_out_test.pvalues(statistic, shuffle, cells, self.n_resamples, tick)
         table = labels.pair_table(dict(zip(("statistic", "pvalue"), found, strict=True)))
         about = f"{how}. {plural(self.n_resamples, 'permutation')}."
-        table.attrs |= {"cancorr": held_out.signature(self.fit), "how": about}
-        table.attrs["held_out"] = not how.startswith(_EIGENVALUE)
+        table.attrs |= {"cancorr": self.fit.signature, "how": about, "held_out": is_held_out}
         return table
 
     def of_ridge(self, grids: Sequence[Array], inflation: float | None) -> pd.DataFrame:
@@ -184,7 +187,8 @@ class Trial:
         again = self.groups is not None and nuisance.shape[1] > 1
         statistic = held_out_test.of_eigenvalue(bases, nuisance if again else None)
         cells = int(ranks.sum() * (n + ranks.sum()))
-        return self._run(statistic, self.rows[: len(bases[0])], cells, _EIGENVALUE + remark)
+        how = f"The first eigenvalue{remark}"
+        return self._run(statistic, self.rows[: len(bases[0])], cells, how, is_held_out=False)
 
     def of_one_split(self) -> pd.DataFrame:
         """Fit and tune on most rows, and permute the scores of the rest."""
@@ -210,7 +214,7 @@ class Trial:
 def section(fit: Fit, table: Any) -> Section:
     """The report's section for what `permutation_test` returned."""
     about = table.attrs if isinstance(table, pd.DataFrame) else {}
-    if "how" not in about or about["cancorr"] != held_out.signature(fit):
+    if "how" not in about or about["cancorr"] != fit.signature:
         raise CanCorrError("`permutation` must be what permutation_test() returned for this fit.")
     if fit.source.options.names:
         note = "Null hypothesis: the sets are all independent of each other. "

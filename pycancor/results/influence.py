@@ -46,13 +46,13 @@ def influence(fit: Fit) -> pd.DataFrame:
     )
 
 
-def supported_without(fit: Fit, table: pd.DataFrame) -> tuple[Array, Array]:
-    """From `influence`: how many pairs Rao's F supports without each row, and all its p-values.
+def supported_without(fit: Fit, table: pd.DataFrame) -> tuple[int, Array, Array]:
+    """From `influence`: the pairs that Rao's F supports with all rows, without each, and those p.
 
     A row without which a set would lose rank counts as no change.
     """
     roots, cor = fit.roots("`influence`"), table.iloc[:, 2:].to_numpy()
     fewer = replace(roots, cor=cor, sin=sine(cor), n=roots.n - 1, m=roots.m - 1)
-    pvalues = asymptotic.wilks(fewer)["pvalue"]
-    pvalues = np.where(np.isnan(pvalues), asymptotic.wilks(roots)["pvalue"], pvalues)
-    return asymptotic.significant(pvalues), pvalues
+    whole, pvalues = (asymptotic.wilks(each)["pvalue"] for each in (roots, fewer))
+    pvalues = np.where(np.isnan(pvalues), whole, pvalues)
+    return int(asymptotic.significant(whole)), asymptotic.significant(pvalues), pvalues

@@ -191,7 +191,7 @@ def permutation_test(
         "pvalue": np.pad(pvalue, beyond, constant_values=1),
     }
     table = labels.pair_table(columns)
-    table.attrs |= {"n_resamples": n_resamples, "cancorr": tuple(fit.solution.cor.tolist())}
+    table.attrs |= {"n_resamples": n_resamples, "cancorr": fit.signature}
     table.attrs |= {
         name: int(codes.max()) + 1 for name, codes in given.items() if codes is not None
     }

@@ -43,8 +43,7 @@ class Sample:
     @cached_property
     def raw(self) -> Array:
         """The rows as they were given."""
-        rows = self.batch.rows
-        return rows.read(slice(None), np.empty((rows.n, rows.width)))[self.used]
+        return self.batch.rows.take(self.used)
 
     def refit(self, counts: Array) -> Solution | None:
         """The solution with each row repeated `counts` times, or None if a set then loses rank."""

@@ -103,8 +103,8 @@ def apa(found: Findings, most: int) -> list[Section]:
             *_intervals(found, 1),
         ]
     rows, cut = _leading(found, pairs, _APA_VARIABLES)
-    coef, loadings = (each.to_numpy() for each in _columns(found, pairs, rows))
-    index, columns = _columns(found, 1, rows)[0].index, {}
+    tables, columns = _columns(found, pairs, rows), {}
+    coef, loadings = (each.to_numpy() for each in tables)
     for k in range(pairs):
         columns[f"Coef {k + 1}"] = np.append(coef[:, k], np.nan)
         columns[f"rs {k + 1}"] = np.append(loadings[:, k], np.nan)
@@ -116,6 +116,6 @@ def apa(found: Findings, most: int) -> list[Section]:
     if fit.method.uncorrelated:
         columns["h²"] = np.append(np.sum(loadings**2, axis=1), np.nan)
         note += " h² = communality over the pairs shown."
-    table = pd.DataFrame(columns, pd.MultiIndex.from_tuples([*index, ("Pair", "r²")]))
+    table = pd.DataFrame(columns, pd.MultiIndex.from_tuples([*tables[0].index, ("Pair", "r²")]))
     shown = table if len(found.sets) == 2 else table[:-1]
     return [_section("Canonical solution", shown, note + cut), *_intervals(found, pairs)]
