@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 from pycancor.core import threads
 from pycancor.core.linalg import Array, nonzero
 from pycancor.core.moments import Moments
-from pycancor.core.rows import Rows
+from pycancor.core.rows import TILE, Rows, subtract
 
 # Cross-products lose accuracy in proportion to the largest eigenvalue of the inverse correlation
 # matrix. Within a set that bounds the absolute error of r; over all columns, the relative error
@@ -21,8 +21,7 @@ JOINT_LIMIT = 1e5
 
 # BLAS multiplies small matrices without first repacking them. So a block of narrow rows goes as a
 # stack of short strips, in one call. A power of two would make columns collide in the cache.
-_NARROW, _STRIP = 32, 520
-_TILE = _STRIP // 8
+_NARROW, _STRIP = 32, 8 * TILE
 
 
 def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | None:
@@ -46,7 +45,7 @@ def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | No
         return None
     total = float(gram[0, 0])
     weight, offset = total * rows.weight_unit, gram[1:, 0] / total
-    return Moments(root, shift, offset, weight, sum(counts), sum(dropped), _head(rows))
+    return Moments(root, shift, offset, weight, sum(counts), sum(dropped), first_rows(rows))
 
 
 def _typical_row(rows: Rows) -> Array:
@@ -68,7 +67,6 @@ def _cross_products(
     width, order = 1 + rows.width, rows.order
     buffer = np.zeros((step, width), order=order)
     buffer[:, 0] = 1.0
-    tile = np.tile(np.append(0.0, shift), _TILE)
     gram = np.zeros((width, width))
     total, count, dropped = 0.0, 0, 0
     with np.errstate(all="ignore"):
@@ -76,12 +74,11 @@ def _cross_products(
             place = slice(at, min(at + step, stop))
             size = place.stop - at
             padded, block = buffer[: -(-size // _STRIP) * _STRIP], buffer[:size]
-            if order == "C":  # subtracting a tile is a few long loops, and a row many short ones
+            if order == "C" and rows.width <= threads.WIDE:  # whole rows of the buffer can be tiled
                 rows.read(place, block[:, 1:])
-                padded.reshape(-1, len(tile))[...] -= tile
+                subtract(block, np.append(0.0, shift), block)
             else:
-                for columns, values in rows.pieces(place):
-                    np.subtract(values, shift[columns], out=block[:, 1:][:, columns])
+                rows.centred(place, shift, block[:, 1:])
             padded[size:] = 0.0
             loads = rows.loads(place)
             gone = _incomplete(block) if rows.drop else np.zeros(0, dtype=int)
@@ -149,7 +146,7 @@ def _cholesky(matrix: Array) -> tuple[Array, float]:
     return root, largest
 
 
-def _head(rows: Rows) -> Array:
+def first_rows(rows: Rows) -> Array:
     """The weight, count and values of the first rows that enter the fit."""
     head = np.zeros((0, 2 + rows.width))
     start, step = 0, rows.width

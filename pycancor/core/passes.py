@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 from math import sqrt
 
 import numpy as np
 
 from pycancor.core import threads
-from pycancor.core.gram import gram_pass
-from pycancor.core.linalg import Array, triangle
+from pycancor.core.gram import first_rows, gram_pass
+from pycancor.core.linalg import Array, nonzero, norms, triangle
 from pycancor.core.moments import Moments
-from pycancor.core.rows import Rows
+from pycancor.core.projection import Projection
+from pycancor.core.rows import BadCell, Rows
 
 _ONE_BLOCK = 2**14  # cells up to which QR is as quick as cross-products
 
@@ -22,6 +24,25 @@ def summarise(rows: Rows, sets: Iterable[Array], threaded: bool = True) -> Momen
     if rows.n * rows.width <= _ONE_BLOCK or rows.n <= 2 * rows.width:
         return _reflect(rows, 0, rows.n)
     return gram_pass(rows, sets, threaded) or _qr_pass(rows, threaded)
+
+
+def is_summary_of(moments: Moments, rows: Rows) -> bool:
+    """Whether `rows` are still those of `moments`, judged by one combination of all the columns."""
+    turns = np.sin(np.arange(1.0, rows.width + 1))
+    scale = nonzero(norms(moments.root) + 1e-15 * np.abs(moments.shift))
+    probe = ((turns + np.sign(turns)) / sqrt(rows.width) / scale)[:, None]
+    combined = Projection(np.arange(rows.width), moments.shift, probe).of(rows)
+    try:
+        now = summarise(replace(rows, parts=(combined,), width=1), [np.arange(1)])
+    except BadCell:
+        return False
+    variance = np.sum((moments.root @ probe) ** 2)
+    moved = np.sum(now.root**2) - variance, (now.shift + now.offset - moments.offset @ probe)[0]
+    return (
+        (now.count, now.dropped) == (moments.count, moments.dropped)
+        and bool(np.abs(moved).max() < 1e-11 * max(variance, 1.0))
+        and np.array_equal(first_rows(rows), moments.head)
+    )
 
 
 def _qr_pass(rows: Rows, threaded: bool) -> Moments:

@@ -7,13 +7,12 @@ angles between those: they span the same spaces, and are well conditioned.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from pycancor.core.decomposition import principal_angles
 from pycancor.core.linalg import EPS, Array, qr
 from pycancor.core.passes import summarise
+from pycancor.core.projection import Projection
 from pycancor.core.rows import BadCell, Rows
 
 WORTHWHILE = 200.0
@@ -26,30 +25,6 @@ def size(weights: Array) -> float:
     return float(np.sqrt((weights * weights).sum(axis=0).max()))
 
 
-@dataclass(frozen=True)
-class _Variates:
-    """The columns ``(rows - origin) @ matrix``, computed as they are read."""
-
-    rows: Rows
-    origin: Array
-    matrix: Array
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.rows.n, self.matrix.shape[1]
-
-    def __getitem__(self, place: slice, /) -> Array:
-        shape = len(range(self.rows.n)[place]), self.rows.width
-        block = self.rows.read(place, np.empty(shape, order=self.rows.order))
-        if self.rows.n * self.matrix.size <= _EXTENDED:
-            block = block.astype(np.longdouble)
-        block -= self.origin
-        variates = self.matrix.T @ block.T
-        if self.rows.drop:  # a BLAS may skip the zeros of `matrix`, and with them a NaN
-            variates[:, np.isnan(block @ np.ones(self.rows.width))] = np.nan
-        return variates.T.astype(float, copy=False)
-
-
 def polish(
     rows: Rows, origin: tuple[Array, Array], matrix: Array, rank: int, cor: Array, length: float
 ) -> tuple[Array, Array] | None:
@@ -59,7 +34,8 @@ def polish(
     `length` is the `size` of their standardised weights.
     """
     width = matrix.shape[1]
-    variates = replace(rows, parts=(_Variates(rows, origin[0], matrix),), width=width)
+    kind = np.longdouble if rows.n * matrix.size <= _EXTENDED else float
+    variates = Projection(np.arange(rows.width), origin[0], matrix.astype(kind)).lazily(rows)
     try:
         moments = summarise(variates, np.split(np.arange(width), [rank]))
     except BadCell:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -12,6 +12,22 @@ from pycancor.core.linalg import Array
 
 LARGEST = 1e300
 """Larger values are refused: sums of them overflow."""
+TILE = 65
+"""Subtracting so many copies of a short row at once makes a few long loops of many short ones."""
+
+
+def subtract(values: Array, row: Array, out: Array) -> Array:
+    """Put ``values - row`` into `out`."""
+    tiled = (
+        len(values) // TILE * TILE if values.flags.c_contiguous and out.flags.c_contiguous else 0
+    )
+    if tiled:
+        shape = -1, TILE * len(row)
+        np.subtract(
+            values[:tiled].reshape(shape), np.tile(row, TILE), out=out[:tiled].reshape(shape)
+        )
+    np.subtract(values[tiled:], row, out=out[tiled:])
+    return out
 
 
 class Part(Protocol):
@@ -64,7 +80,7 @@ class Rows:
             target = out[:, columns]
             if (
                 len(values) > 256
-                and values.dtype == float
+                and values.dtype == float == out.dtype
                 and values.strides[1] == 8 == out.strides[1]
             ):
                 # Copying each short row as one item is several times quicker.
@@ -72,6 +88,22 @@ class Rows:
                 target, values = target.view(item), values.view(item)
             target[...] = values
         return out
+
+    def centred(self, rows: slice, shift: Array, out: Array) -> Array:
+        """Put a slice of the rows, less `shift`, into `out`."""
+        if out.dtype != float or (len(self.parts) > 1 and out.flags.c_contiguous):
+            return subtract(self.read(rows, out), shift, out)
+        for columns, values in self.pieces(rows):
+            subtract(values, shift[columns], out[:, columns])
+        return out
+
+    def only(self, columns: Array) -> Rows:
+        """These rows with just the parts that hold `columns`."""
+        if len(columns) == self.width:
+            return self
+        starts = np.cumsum([0, *(part.shape[1] for part in self.parts[:-1])])
+        parts = tuple(self.parts[at] for at in np.flatnonzero(np.isin(starts, columns)))
+        return replace(self, parts=parts, width=len(columns))
 
     def take(self, chosen: Array) -> Array:
         """A copy of some rows, by their positions or by a mask."""
@@ -87,7 +119,7 @@ class Rows:
 
     def incomplete(self, values: Array, start: int) -> Array | None:
         """Positions of the rows to drop from a block that begins at row `start`, if any."""
-        if np.maximum.reduce(np.abs(values), axis=None) <= LARGEST:  # which NaN is not
+        if values.min() >= -LARGEST and values.max() <= LARGEST:  # which NaN is not
             return None
         bad = ~(np.abs(values) <= LARGEST)
         fatal = bad & ~np.isnan(values) if self.drop else bad

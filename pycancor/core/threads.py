@@ -16,6 +16,7 @@ WIDE = 400
 """Above this many columns, BLAS makes good use of its own threads."""
 
 _lowered: list[tuple[Any, int]] = []  # each library that is held to one thread, and what it had
+_turn = threading.RLock()
 
 
 @cache
@@ -30,6 +31,15 @@ def worthwhile(n: int, width: int, step: int) -> int:
     return min(n * width // 2**20, n // step, max(2, 3 * 10**6 // (step * width)))
 
 
+def in_turn() -> AbstractContextManager[Any]:
+    """The lock for calls of pandas that several of our threads can make.
+
+    Most of its operations swap the process's warning filters and put them back, and two that
+    overlap can leave one behind.
+    """
+    return _turn
+
+
 def _restore() -> None:
     while _lowered:
         library, count = _lowered.pop()
@@ -37,8 +47,14 @@ def _restore() -> None:
             library.set_num_threads(count)
 
 
+def _reset_in_child() -> None:
+    global _turn
+    _turn = threading.RLock()
+    _restore()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_restore)
+    os.register_at_fork(after_in_child=_reset_in_child)
 
 
 def _is_alone() -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from pycancor.core.linalg import Array
 from pycancor.core.moments import Moments
 from pycancor.core.passes import summarise
+from pycancor.core.projection import Projection
 from pycancor.core.rows import LARGEST, BadCell, Rows
 from pycancor.errors import CanCorrError, Message, Remedy, plural, quote
 from pycancor.inputs.frames import check_indexes
@@ -20,7 +21,6 @@ from pycancor.inputs.schema import Schema
 from pycancor.inputs.tables import Table, as_table
 
 WEIGHT_ROLES = ("weights", "freq_weights")
-RowMap = Callable[[Array], Array]
 
 
 class UnequalLengths(CanCorrError):
@@ -87,26 +87,25 @@ class Batch:
             gaps = sum(np.isnan(values).sum(axis=0) for _, values, _ in self.rows.blocks())
         return replace(moments, rows=self.rows.n, gaps=gaps)
 
-    def check_cells(self) -> None:
-        """Refuse a bad cell, without summarising."""
+    def complete(self) -> Array:
+        """Whether each row is free of missing values. A bad cell is refused."""
         with self.naming_cells():
-            self.rows.complete()
+            return self.rows.complete()
 
     def _column(self, position: int) -> tuple[Table, Any]:
         return [(table, name) for table in self.tables for name in table.names][position]
 
-    def map(self, function: RowMap, columns: pd.Index, keep_incomplete: bool) -> pd.DataFrame:
-        """Apply `function` block by block. Incomplete rows are left out, or kept as NaN."""
-        out = np.empty((self.rows.n, len(columns)))
-        complete = np.ones(self.rows.n, dtype=bool)
-        with self.naming_cells():
-            for place, values, incomplete in self.rows.blocks():
-                out[place] = function(values)
-                if incomplete is not None:
-                    out[place][incomplete] = np.nan
-                    complete[place][incomplete] = False
+    def map(
+        self, projection: Projection, columns: pd.Index, keep_incomplete: bool, sound: bool = False
+    ) -> pd.DataFrame:
+        """Project the rows. Unless all are known `sound`, incomplete ones are left out or NaN."""
+        complete = None if sound else self.complete()
+        out = projection.of(replace(self.rows, drop=False))
+        if complete is None or complete.all():
+            return pd.DataFrame(out, self.labels.copy(), columns, copy=False)
+        out[~complete] = np.nan
         frame = pd.DataFrame(out, self.labels.copy(), columns, copy=False)
-        return frame if keep_incomplete or complete.all() else frame[complete]
+        return frame if keep_incomplete else frame[complete]
 
 
 def bad_cell(role: str, name: Any, row: str, value: float) -> CanCorrError:

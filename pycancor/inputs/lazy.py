@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from pycancor.core.moments import Moments
+from pycancor.core.projection import Projection
 from pycancor.errors import CanCorrError, require
-from pycancor.inputs.batch import Batch, RowMap, UnequalLengths
+from pycancor.inputs.batch import Batch, UnequalLengths
 from pycancor.inputs.frames import is_lazy
 from pycancor.inputs.partitions import align, in_memory, is_frame, template
 from pycancor.inputs.schema import Schema
@@ -47,10 +48,10 @@ class _Tasks:
         with self._batch(position, pieces) as batch:
             return batch.summarise(self.schema, threaded=False)  # the scheduler owns the cores
 
-    def map(self, how: tuple[RowMap, pd.Index, bool, bool], position: int, *pieces: Any) -> Any:
-        function, columns, keep_incomplete, labelled = how
+    def map(self, how: tuple[Projection, pd.Index, bool, bool], position: int, *pieces: Any) -> Any:
+        projection, columns, keep_incomplete, labelled = how
         with self._batch(position, pieces) as batch:
-            frame = batch.map(function, columns, keep_incomplete)
+            frame = batch.map(projection, columns, keep_incomplete)
         return frame if labelled else frame.to_numpy()
 
 
@@ -100,17 +101,19 @@ class DaskSource(Source):
             ]
         return level[0].compute()
 
-    def map(self, function: RowMap, columns: pd.Index, purpose: str) -> Any:
-        return self.map_partitions(function, columns, keep_incomplete=not self.moments.dropped)
+    def map(self, projection: Projection, columns: pd.Index, purpose: str) -> Any:
+        return self.map_partitions(projection, columns, keep_incomplete=not self.moments.dropped)
 
-    def map_partitions(self, function: RowMap, columns: pd.Index, keep_incomplete: bool) -> Any:
-        """Apply `function` lazily: a Dask DataFrame if any input is one, else a Dask array."""
+    def map_partitions(
+        self, projection: Projection, columns: pd.Index, keep_incomplete: bool
+    ) -> Any:
+        """Project lazily: a Dask DataFrame if any input is one, else a Dask array."""
         import dask
 
         frames = [data for data in self._inputs.values() if is_frame(data)]
         partitions, lengths = align(self._inputs, self._count_rows)
         task = dask.delayed(
-            partial(self._tasks.map, (function, columns, keep_incomplete, bool(frames)))
+            partial(self._tasks.map, (projection, columns, keep_incomplete, bool(frames)))
         )
         mapped = [task(position, *pieces) for position, pieces in enumerate(partitions)]
         if frames:

@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from pycancor.core import threads
+from pycancor.core.projection import Projection
 from pycancor.errors import CanCorrError
-from pycancor.inputs.batch import Batch, RowMap
+from pycancor.inputs.batch import Batch
 from pycancor.inputs.frames import column_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.schema import Argument, Schema
@@ -51,24 +53,25 @@ def map_new(
     data: Any,
     partial: Any,
     options: Options,
-    function: RowMap,
+    projection: Projection,
     columns: pd.Index,
 ) -> Any:
-    """Apply `function` to the columns of `arguments` (covariates, then one set) in new data."""
+    """Project the columns of `arguments` (covariates, then one set) in new data."""
     *covariates, own = arguments
     if partial is not None and not covariates:
         raise CanCorrError(f"`{own.role}` was fitted without covariates. Leave out `partial`.")
-    inputs = {
-        argument.role: argument.find(_covariates(argument, data, partial, options.keys))
-        for argument in covariates
-    }
-    inputs[own.role] = own.find(data)
-    if any(map(is_lazy, inputs.values())):
+    with threads.in_turn():
+        inputs = {
+            argument.role: argument.find(_covariates(argument, data, partial, options.keys))
+            for argument in covariates
+        }
+        inputs[own.role] = own.find(data)
+        batch = None if any(map(is_lazy, inputs.values())) else Batch.of(inputs, options.drop)
+    if batch is None:
         lazy = DaskSource(inputs, Options(options.drop, options.center, options.tol))
         for argument, found in zip(arguments, lazy.schema.arguments, strict=True):
             argument.check_width(len(found.names))
-        return lazy.map_partitions(function, columns, keep_incomplete=True)
-    batch = Batch.of(inputs, options.drop)
+        return lazy.map_partitions(projection, columns, keep_incomplete=True)
     for argument, table in zip(arguments, batch.tables, strict=True):
         argument.check_width(len(table.names))
-    return batch.map(function, columns, keep_incomplete=True)
+    return batch.map(projection, columns, keep_incomplete=True)

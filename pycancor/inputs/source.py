@@ -16,6 +16,8 @@ from pycancor.core import memory
 from pycancor.core.basis import Adjusted, adjust
 from pycancor.core.linalg import Array, norms
 from pycancor.core.moments import Moments
+from pycancor.core.passes import is_summary_of
+from pycancor.core.projection import Projection
 from pycancor.core.rows import Rows
 from pycancor.errors import (
     CanCorrError,
@@ -26,7 +28,7 @@ from pycancor.errors import (
     listing,
     plural,
 )
-from pycancor.inputs.batch import WEIGHT_ROLES, Batch, RowMap
+from pycancor.inputs.batch import WEIGHT_ROLES, Batch
 from pycancor.inputs.schema import Encoder, Schema, by_role
 
 _ROUNDINGS = 2  # units in the last place: a stored value may be the result of a few operations
@@ -214,9 +216,10 @@ class Source:
         """The rows in memory, for a `purpose` that needs them."""
         raise Unavailable(f"{purpose} needs the rows in memory, and {self.without_rows}")
 
-    def map(self, function: RowMap, columns: pd.Index, purpose: str) -> Any:
-        """Apply `function` to the complete rows, whose columns are in the schema's order."""
-        return self.batch(purpose).map(function, columns, keep_incomplete=False)
+    def map(self, projection: Projection, columns: pd.Index, purpose: str) -> Any:
+        """Project the complete rows, whose columns are in the schema's order."""
+        sound = not self.moments.dropped
+        return self.batch(purpose).map(projection, columns, keep_incomplete=False, sound=sound)
 
 
 class SummarySource(Source):
@@ -242,14 +245,14 @@ class MemorySource(Source):
         if self.schema.width <= 4096:
             _ = self.moments
         else:
-            self._batch.check_cells()
+            self._batch.complete()
 
     def summarise(self) -> Moments:
         reserve_moments(self._batch.rows.n, self.schema.width)
         return self._batch.summarise(self.schema)
 
     def batch(self, purpose: str) -> Batch:
-        if self._batch.shared and not _same(self.moments, self.summarise()):
+        if self._batch.shared and not is_summary_of(self.moments, self._batch.rows):
             raise CanCorrError(
                 f"{purpose} needs the rows, and they have changed since the model was built "
                 "(large inputs are not copied). Build the model again, or give it a copy."
@@ -272,17 +275,3 @@ class PartSource(Source):
 
     def batch(self, purpose: str) -> Batch:
         return self._batch
-
-
-def _same(then: Moments, now: Moments) -> bool:
-    """Whether moments agree up to the rounding that another number of threads would cause."""
-    if (then.count, then.dropped) != (now.count, now.dropped):
-        return False
-    scale = np.abs(then.root).max(axis=0, initial=0.0) + 1e-15 * np.abs(then.shift)
-    scale[scale == 0] = 1.0
-    probe = np.sin(np.arange(1.0, len(scale) + 1))
-    with np.errstate(all="ignore"):
-        before, after = (((f.root / scale) @ probe) @ (f.root / scale) for f in (then, now))
-        moved = ((now.shift - then.shift) + (now.offset - then.offset)) / scale
-    close = np.abs(np.concatenate([(after - before) / len(scale), moved])).max() < 1e-11
-    return bool(close) and np.array_equal(then.head, now.head)

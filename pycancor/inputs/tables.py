@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pycancor.core import threads
 from pycancor.core.linalg import Array
 from pycancor.core.rows import Part
 from pycancor.errors import CanCorrError, quote
@@ -71,12 +72,12 @@ class _Converted:
     shape: tuple[int, ...]
 
     def __getitem__(self, rows: slice, /) -> Array:
-        piece = self.store[rows]
-        if isinstance(piece, np.ma.MaskedArray):
-            return np.ma.filled(piece.astype(float), np.nan)
-        if library(piece) == "polars":
-            return piece.cast(float).to_numpy()[:, None]
-        return piece.to_numpy(dtype=float, na_value=np.nan)[:, None]
+        if isinstance(self.store, np.ma.MaskedArray):
+            return np.ma.filled(self.store[rows].astype(float), np.nan)
+        if library(self.store) == "polars":
+            return self.store[rows].cast(float).to_numpy()[:, None]
+        with threads.in_turn():
+            return self.store[rows].to_numpy(dtype=float, na_value=np.nan)[:, None]
 
 
 @lru_cache(maxsize=32)

@@ -21,7 +21,7 @@ def _space(name: str, values: Any) -> Space:
     if np.ndim(values) != 2:
         return Space(codes(values, name))
     batch = Batch.of({name: values}, drop=False)
-    batch.check_cells()
+    batch.complete()
     return Space.of_matrix(batch.tables[0].values())
 
 

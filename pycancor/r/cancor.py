@@ -84,7 +84,7 @@ def _cancor(x: Any, y: Any, xcenter: Any, ycenter: Any) -> CancorResult:
     if batch is None:
         solved = [_from_rows(x, given[0]), _from_rows(y, given[1])]
     elif 0 < batch.rows.n * batch.rows.width <= _SMALL:
-        batch.check_cells()
+        batch.complete()
         solved = [_from_rows(t.values(), c) for t, c in zip(batch.tables, given, strict=True)]
     else:
         solved = _from_moments(batch, given)

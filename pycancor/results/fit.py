@@ -14,6 +14,7 @@ import pandas as pd
 from pycancor.aliases import Signs
 from pycancor.core.decomposition import SetSolution, Solution
 from pycancor.core.linalg import Array, nonzero
+from pycancor.core.projection import Projection
 from pycancor.core.scaling import SCALINGS, multipliers
 from pycancor.errors import CanCorrError, Unavailable, check_integer, check_option
 from pycancor.inference.asymptotic import Roots
@@ -71,27 +72,6 @@ class Convention:
         if signs == "auto":
             signs = "r" if scaling == "r" and not source.from_matrix else "stable"
         return cls(scaling, ddof, signs)
-
-
-@dataclass(frozen=True)
-class Projection:
-    """An affine map of some columns of the rows, and perhaps a last step after it."""
-
-    columns: Array
-    shift: Array
-    offset: Array
-    scale: Array
-    matrix: Array
-    finish: Callable[[Array], Array] | None
-
-    def __call__(self, rows: Array) -> Array:
-        first, last = self.columns[0], self.columns[-1]
-        adjacent = np.array_equal(self.columns, np.arange(first, last + 1))
-        centred = rows[:, slice(first, last + 1) if adjacent else self.columns] - self.shift
-        centred -= self.offset
-        centred /= self.scale
-        mapped = centred @ self.matrix
-        return self.finish(mapped) if self.finish else mapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +185,8 @@ class Fit:
         schema, scale = self.source.schema, self.scale
         at = np.concatenate([np.arange(schema.width)[argument.place] for argument in arguments])
         shift, offset = self.origin
-        projection = Projection(at, shift[at], offset[at], scale[at], matrix[at], finish)
+        matrix = matrix[at] / scale[at, None]
+        projection = Projection(at, shift[at], matrix, offset[at] @ matrix, finish)
         if new is None:
             return self.source.map(projection, labels, purpose)
         self.need_means(purpose)

@@ -60,7 +60,10 @@ def predict(fit: Fit, exog: Any, k: int | None, partial: Any) -> Any:
     mean = np.add(*fit.origin)[schema.sets[1].place]
     new = None if exog is None else (exog, partial)
     names = labels.index(schema.sets[1].names)
-    return fit.project(schema.arguments[:-1], matrix, names, "`predict`", new, lambda y: y + mean)
+    unit = nonzero(norms(matrix))  # the ratio of Y's units to X's could overflow
+    return fit.project(
+        schema.arguments[:-1], matrix / unit, names, "`predict`", new, lambda y: y * unit + mean
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

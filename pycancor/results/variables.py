@@ -15,6 +15,7 @@ from pycancor import labels
 from pycancor.aliases import Covariates, TableLike, TableOut
 from pycancor.core.decomposition import SetSolution
 from pycancor.core.linalg import Array, nonzero, norms
+from pycancor.core.projection import Projection
 from pycancor.core.signs import stabilise_unpaired
 from pycancor.errors import CanCorrError, check_integer, listing
 from pycancor.inference import asymptotic
@@ -215,12 +216,12 @@ class VariableSet(SetResults):
             )
         spread = fit.spread(self._at, solved.weights)
         back = (solved.correlate(solved.variates) * fit.sd(self._at)[:, None] / spread).T[chosen]
-        mean = self.mean.to_numpy()
+        projection = Projection(
+            np.arange(len(back)), np.zeros(len(back)), back, -self.mean.to_numpy()
+        )
         argument = Argument("scores", given or list(known[chosen]), False, slice(0, len(chosen)))
         names = labels.index(self._argument.names)
-        return map_new(
-            [argument], scores, None, fit.source.options, lambda u: u @ back + mean, names
-        )
+        return map_new([argument], scores, None, fit.source.options, projection, names)
 
     def _plane(self, k: int) -> int:
         """`k` checked against the rank. The default of 2 also serves a set of rank 1."""

@@ -33,6 +33,9 @@ def test_weights_and_gaps_in_every_kernel(n, p, order, spoilt):
     if spoilt:  # the same span, conditioned badly enough to need QR
         x[:, 2] = x[:, 0] + 1e-4 * x[:, 2]
     res = CanCorr(y, x, weights=weights, missing="drop").fit()
+    for each, table in ((res.x, x), (res.y, y)):
+        centred = table[kept] - np.average(table[kept], axis=0, weights=weights[kept])
+        close(each.scores, centred @ each.coef.to_numpy(), 1e-8)
     close(res.cancorr, expected, 1e-9)
     assert res.nobs == np.count_nonzero(weights[kept])
     close(res.y.mean, np.average(y[kept], axis=0, weights=weights[kept]))
@@ -121,11 +124,30 @@ def test_too_many_columns_are_refused_with_the_size(monkeypatch):
         cancor(square, square)
 
 
-def test_large_input_that_changes_after_the_fit_is_noticed():
-    x, y = sample(0, 200_000)
-    res = CanCorr(y, x).fit()
+def swap(table, i, j):
+    table[[i, j]] = table[[j, i]]
+
+
+CHANGES = {
+    "a cell": lambda x, y, w: np.add.at(x, (150_000, 1), 1e-3),
+    "a cell of the other set": lambda x, y, w: np.add.at(y, (150_000, 0), 1e-3),
+    "two rows of one set": lambda x, y, w: swap(x, 5_000, 150_000),
+    "the order of all rows": lambda x, y, w: [swap(each, 0, 9_999) for each in (x, y, w)],
+    "a column's mean": lambda x, y, w: np.add.at(x, (slice(100, None), 0), 1e-6),
+    "a gap": lambda x, y, w: np.put(y, 150_000, np.nan),
+    "an infinity": lambda x, y, w: np.put(y, 150_000, np.inf),
+    "a weight": lambda x, y, w: np.put(w, 150_000, 3),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(("missing", "far"), [("raise", 0), ("drop", 1e9)])
+def test_large_input_that_changes_after_the_fit_is_noticed(change, missing, far):
+    (x, y), w = sample(0, 530_000), np.ones(530_000)
+    x += far
+    res = CanCorr(y, x, weights=w, missing=missing).fit()
     close(res.x.scores.var(), 1)
-    x[150_000, 1] += 1
+    CHANGES[change](x, y, w)
     with pytest.raises(CanCorrError, match="changed since"):
         _ = res.x.scores
 

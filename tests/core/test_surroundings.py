@@ -2,15 +2,17 @@
 
 import os
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pycancor import CanCorr
 from pycancor.core import memory, threads
-from tests.support import frame
+from tests.support import frame, sample
 
 
 @pytest.mark.parametrize(
@@ -57,10 +59,42 @@ def test_another_threads_limit_may_overlap(other_is_first):
         assert counts() == {2}
 
 
-def test_transform_in_threads_leaves_the_warning_filters_alone():
+@pytest.fixture
+def crowds(monkeypatch):
+    """How many threads were swapping the warning filters at once. Each lingers a little."""
+    enter, inside, seen = warnings.catch_warnings.__enter__, set(), {1}
+
+    def linger(self):
+        inside.add(threading.get_ident())
+        time.sleep(0.001)
+        seen.add(len(inside))
+        inside.discard(threading.get_ident())
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", linger)
+    return seen
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda d: CanCorr.from_formula("u + v ~ C(g) * scale(a) + np.abs(b)", d),
+        lambda d: CanCorr(d[["u", "v"]], d[["a"]], partial=d[["b"]]),
+    ],
+    ids=["formula", "frames"],
+)
+def test_transform_in_threads_leaves_the_warning_filters_alone(model, crowds):
     data, start = frame(), threading.Barrier(4)
-    res = CanCorr.from_formula("u + v ~ C(g) * scale(a) + np.abs(b)", data).fit()
-    before = list(warnings.filters)
+    res, before = model(data).fit(), list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda _: (start.wait(), res.x.transform(data)), range(120)))
-    assert warnings.filters == before
+        list(pool.map(lambda _: (start.wait(), res.x.transform(data)), range(24)))
+    assert (crowds, warnings.filters) == ({1}, before)
+
+
+def test_a_pass_over_nullable_columns_leaves_the_warning_filters_alone(crowds, monkeypatch):
+    monkeypatch.setattr(threads, "_is_alone", lambda: True)
+    x, y = (pd.DataFrame(each).astype("Float64") for each in sample(0, 400_000))
+    before = list(warnings.filters)
+    with threadpool_limits(2):
+        CanCorr(y, x).fit()
+    assert (crowds, warnings.filters) == ({1}, before)

@@ -1,0 +1,79 @@
+"""Linear combinations of the rows' columns, made in blocks that stay in the cache."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pycancor.core import threads
+from pycancor.core.linalg import Array
+from pycancor.core.rows import TILE, Rows, subtract
+
+_CELLS = 2**17
+
+
+def _step(rows: Rows) -> int:
+    return TILE * max(4, _CELLS // (TILE * rows.width))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """``(rows[:, columns] - shift) @ matrix - level``, and perhaps a last step after it.
+
+    `columns` are those of whole parts, in order. The arithmetic has the precision of `matrix`.
+    """
+
+    columns: Array
+    shift: Array
+    matrix: Array
+    level: Array | None = None
+    finish: Callable[[Array], Array] | None = None
+
+    def of(self, rows: Rows) -> Array:
+        """Its value in all the `rows`."""
+        rows = rows.only(self.columns)
+        out = np.empty((rows.n, self.matrix.shape[1]), order=rows.order)
+
+        def task(start: int, stop: int) -> None:
+            with np.errstate(all="ignore"):
+                self.fill(rows, range(start, stop), out[start:stop])
+
+        threads.split(task, rows.n, threads.worthwhile(rows.n, rows.width, _step(rows)))
+        return self.finish(out) if self.finish else out
+
+    def lazily(self, rows: Rows) -> Rows:
+        """Its columns as rows with the same weights, computed whenever they are read."""
+        part = _Projected(self, rows.only(self.columns))
+        return replace(rows, parts=(part,), width=part.shape[1])
+
+    def fill(self, rows: Rows, chosen: range, out: Array) -> Array:
+        """Put its value in the `chosen` rows, which have only its columns, into `out`."""
+        step = _step(rows)
+        buffer = np.empty((min(step, len(chosen)), rows.width), self.matrix.dtype, rows.order)
+        for at in range(0, len(chosen), step):
+            some = chosen[at : at + step]
+            place, target = slice(some.start, some.stop, some.step), out[at : at + step]
+            block = rows.centred(place, self.shift, buffer[: len(some)])
+            np.matmul(block, self.matrix, out=target, casting="same_kind")
+            if self.level is not None:
+                subtract(target, self.level, target)
+            if rows.drop:  # a BLAS may skip the zeros of `matrix`, and with them a NaN
+                target[np.isnan(block @ np.ones(rows.width))] = np.nan
+        return out
+
+
+@dataclass(frozen=True)
+class _Projected:
+    projection: Projection
+    rows: Rows
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows.n, self.projection.matrix.shape[1]
+
+    def __getitem__(self, place: slice, /) -> Array:
+        chosen = range(self.rows.n)[place]
+        out = np.empty((len(chosen), self.shape[1]), order="F")
+        return self.projection.fill(self.rows, chosen, out)
