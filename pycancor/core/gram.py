@@ -27,7 +27,7 @@ _NARROW, _STRIP = 32, 8 * TILE
 def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | None:
     """Summarise `rows`, or give None if they are faulty or cross-products would lose accuracy."""
     shift = _typical_row(rows)
-    step = max(2 * _STRIP, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
+    step = max(4 * _STRIP, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
     step = min(step, -(-rows.n // _STRIP) * _STRIP)
     most = (
         threads.worthwhile(rows.n, rows.width, step)
@@ -74,7 +74,7 @@ def _cross_products(
             place = slice(at, min(at + step, stop))
             size = place.stop - at
             padded, block = buffer[: -(-size // _STRIP) * _STRIP], buffer[:size]
-            if order == "C" and rows.width <= threads.WIDE:  # whole rows of the buffer can be tiled
+            if order == "C":  # whole rows of the buffer can be tiled
                 rows.read(place, block[:, 1:])
                 subtract(block, np.append(0.0, shift), block)
             else:
@@ -122,7 +122,7 @@ def _root(gram: Array, shift: Array, sets: Iterable[Array]) -> Array | None:
     lean = gram[1:, 0] / (scale * np.sqrt(total))
     scaled = gram[1:, 1:] / scale
     scaled /= scale[:, None]
-    scaled -= np.outer(lean, lean)
+    scaled = blas.dsyr(-1.0, lean, a=scaled.T, overwrite_a=True).T  # its lower triangle
     scaled[constant, constant] = 1.0
     root, inflation = _cholesky(scaled)
     if not inflation <= JOINT_LIMIT:
@@ -148,9 +148,9 @@ def _cholesky(matrix: Array) -> tuple[Array, float]:
 
 def first_rows(rows: Rows) -> Array:
     """The weight, count and values of the first rows that enter the fit."""
-    head = np.zeros((0, 2 + rows.width))
+    found, wanted = [], rows.width
     start, step = 0, rows.width
-    while start < rows.n and len(head) < rows.width:
+    while start < rows.n and wanted:
         place = slice(start, min(start + step, rows.n))
         block = np.empty((place.stop - start, 2 + rows.width))
         rows.read(place, block[:, 2:])
@@ -158,6 +158,6 @@ def first_rows(rows: Rows) -> Array:
         block[:, :2] = 1.0 if loads is None else loads
         block[:, 0] *= rows.weight_unit
         used = block[:, :2].all(axis=1) & ~np.isnan(block).any(axis=1)
-        head = np.vstack([head, block[used][: rows.width - len(head)]])
-        start, step = place.stop, max(step, 1024)
-    return head
+        found.append((block if used.all() else block[used])[:wanted])
+        start, step, wanted = place.stop, max(step, 1024), wanted - len(found[-1])
+    return np.vstack(found) if found[1:] else found[0]
