@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial, reduce
+from math import sqrt
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -24,8 +26,37 @@ JOINT_LIMIT = 1e5
 _NARROW, _STRIP = 32, 8 * TILE
 
 
-def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | None:
-    """Summarise `rows`, or give None if they are faulty or cross-products would lose accuracy."""
+@dataclass(frozen=True)
+class Products:
+    """Weighted cross-products of the rows, which may be too rough to fit from.
+
+    `scaled` has the covariances over `sd` in its lower triangle, and 1 for a `constant` column.
+    `sd` is about `shift`, so that the limits on accuracy also catch a poor shift.
+    """
+
+    scaled: Array
+    sd: Array
+    constant: Array
+    shift: Array
+    offset: Array
+    total: float
+    count: int
+    dropped: int
+
+    def moments(self, rows: Rows, sets: Sequence[Array]) -> Moments | None:
+        """The summary of the `rows`, unless it would be inaccurate."""
+        with threads.for_matrices(rows.width):
+            root = accurate_root(self.scaled, sets)
+        if root is None:
+            return None
+        root *= self.sd
+        root = root[~self.constant] if self.constant.any() else root
+        weight, head = self.total * rows.weight_unit, first_rows(rows)
+        return Moments(root, self.shift, self.offset, weight, self.count, self.dropped, head)
+
+
+def cross_products(rows: Rows, threaded: bool) -> Products | None:
+    """One pass over the `rows`. None if they are faulty, or their squares are out of range."""
     shift = _typical_row(rows)
     step = max(4 * _STRIP, min(2**14, 2**19 // rows.width)) // _STRIP * _STRIP
     step = min(step, -(-rows.n // _STRIP) * _STRIP)
@@ -35,17 +66,25 @@ def gram_pass(rows: Rows, sets: Iterable[Array], threaded: bool) -> Moments | No
         else 1
     )
     grams, counts, dropped = zip(
-        *threads.split(partial(_cross_products, rows, shift, step), rows.n, most), strict=True
+        *threads.split(partial(_accumulate, rows, shift, step), rows.n, most), strict=True
     )
     with np.errstate(all="ignore"):
         gram = reduce(np.add, grams)
-    with threads.for_matrices(rows.width):
-        root = _root(gram, shift, sets)
-    if root is None:
+    total, squares = float(gram[0, 0]), gram.diagonal()[1:]
+    # Squares of 0 can also be underflow, but not of steps away from a value that is this large.
+    constant = (squares == 0) & (np.abs(shift) > 1e-50)
+    if not (total > 1e-50 and np.all(constant | ((squares > 1e-250) & (squares < 1e250)))):
         return None
-    total = float(gram[0, 0])
-    weight, offset = total * rows.weight_unit, gram[1:, 0] / total
-    return Moments(root, shift, offset, weight, sum(counts), sum(dropped), first_rows(rows))
+    scale = nonzero(np.sqrt(squares))
+    scaled = gram[1:, 1:] / scale
+    scaled /= scale[:, None]
+    with threads.for_matrices(rows.width):
+        scaled = blas.dsyr(
+            -1.0, gram[1:, 0] / (scale * sqrt(total)), a=scaled.T, overwrite_a=True
+        ).T
+    scaled[constant, constant] = 1.0
+    sd, offset = scale / sqrt(total), gram[1:, 0] / total
+    return Products(scaled, sd, constant, shift, offset, total, sum(counts), sum(dropped))
 
 
 def _typical_row(rows: Rows) -> Array:
@@ -57,7 +96,7 @@ def _typical_row(rows: Rows) -> Array:
     return np.where(np.isfinite(middle), middle, 0.0)
 
 
-def _cross_products(
+def _accumulate(
     rows: Rows, shift: Array, step: int, start: int, stop: int
 ) -> tuple[Array, int, int]:
     """Weighted cross-products of [1, rows - shift], and the counts of rows used and dropped.
@@ -110,30 +149,17 @@ def _incomplete(block: Array) -> Array:
     return suspects[~np.isinf(block[suspects]).any(axis=1)] if len(suspects) else suspects
 
 
-def _root(gram: Array, shift: Array, sets: Iterable[Array]) -> Array | None:
-    """The Cholesky factor of the covariance matrix, if it is accurate."""
-    total, squares = gram[0, 0], gram.diagonal()[1:]
-    # Squares of 0 can also be underflow, but not of steps away from a value that is this large.
-    constant = (squares == 0) & (np.abs(shift) > 1e-50)
-    if not (total > 1e-50 and np.all(constant | ((squares > 1e-250) & (squares < 1e250)))):
-        return None
-    # Scaling by the sums that were rounded lets the limits also catch a poor shift.
-    scale = nonzero(np.sqrt(squares))
-    lean = gram[1:, 0] / (scale * np.sqrt(total))
-    scaled = gram[1:, 1:] / scale
-    scaled /= scale[:, None]
-    scaled = blas.dsyr(-1.0, lean, a=scaled.T, overwrite_a=True).T  # its lower triangle
-    scaled[constant, constant] = 1.0
-    root, inflation = _cholesky(scaled)
+def accurate_root(scaled: Array, sets: Sequence[Array]) -> Array | None:
+    """The Cholesky factor of a correlation matrix, if it is within the limits."""
+    root, inflation = cholesky(scaled)
     if not inflation <= JOINT_LIMIT:
         return None
-    if inflation > SET_LIMIT and any(_cholesky(scaled[np.ix_(s, s)])[1] > SET_LIMIT for s in sets):
+    if inflation > SET_LIMIT and any(cholesky(scaled[np.ix_(s, s)])[1] > SET_LIMIT for s in sets):
         return None
-    root *= scale / np.sqrt(total)
-    return root[~constant] if constant.any() else root
+    return root
 
 
-def _cholesky(matrix: Array) -> tuple[Array, float]:
+def cholesky(matrix: Array) -> tuple[Array, float]:
     """The Cholesky factor, and the largest eigenvalue of the inverse by power iteration."""
     root, failed = lapack.dpotrf(matrix.T)  # reads the lower triangle
     if failed:

@@ -35,6 +35,8 @@ class Moments:
         The weight, count and values of the first rows. R's signs depend on them.
     rows, gaps
         All the rows that were read, and in how many each column is missing, if that was counted.
+    whitened
+        The moments of better conditioned columns that span the same sets, if a pass made those.
     """
 
     root: Array
@@ -46,6 +48,7 @@ class Moments:
     head: Array
     rows: int = 0
     gaps: Array | int = 0
+    whitened: Moments | None = None
 
     @classmethod
     def empty(cls, width: int, dropped: int = 0) -> Moments:

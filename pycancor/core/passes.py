@@ -10,20 +10,27 @@ from math import sqrt
 import numpy as np
 
 from pycancor.core import threads
-from pycancor.core.gram import first_rows, gram_pass
+from pycancor.core.gram import cross_products, first_rows
 from pycancor.core.linalg import Array, nonzero, norms, triangle
 from pycancor.core.moments import Moments
 from pycancor.core.projection import Projection
 from pycancor.core.rows import BadCell, Rows
+from pycancor.core.whitening import whitened_pass
 
 _ONE_BLOCK = 2**14  # cells up to which QR is as quick as cross-products
+FEW_PRODUCTS = 10**7
+"""Few rows cancel few rounding errors, but up to so many products the careful ways are cheap."""
 
 
 def summarise(rows: Rows, sets: Iterable[Array], threaded: bool = True) -> Moments:
     """Summarise `rows`. Each of `sets` lists the columns of one set and of its covariates."""
     if rows.n * rows.width <= _ONE_BLOCK or rows.n <= 2 * rows.width:
         return _reflect(rows, 0, rows.n)
-    return gram_pass(rows, sets, threaded) or _qr_pass(rows, threaded)
+    sets, products = list(sets), cross_products(rows, threaded)
+    found = products.moments(rows, sets) if products else None
+    if products and not found and rows.n * rows.width**2 > FEW_PRODUCTS:
+        found = whitened_pass(rows, products, sets, threaded)
+    return found or _qr_pass(rows, threaded)
 
 
 def is_summary_of(moments: Moments, rows: Rows) -> bool:

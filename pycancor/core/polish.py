@@ -11,13 +11,12 @@ import numpy as np
 
 from pycancor.core.decomposition import principal_angles
 from pycancor.core.linalg import EPS, Array, qr
-from pycancor.core.passes import summarise
+from pycancor.core.passes import FEW_PRODUCTS, summarise
 from pycancor.core.projection import Projection
 from pycancor.core.rows import BadCell, Rows
 
 WORTHWHILE = 200.0
 """The length of standardised weights above which the error in r could approach 1e-13."""
-_EXTENDED = 10**7  # few rows cancel few errors, but up to so many products long doubles are cheap
 
 
 def size(weights: Array) -> float:
@@ -34,7 +33,7 @@ def polish(
     `length` is the `size` of their standardised weights.
     """
     width = matrix.shape[1]
-    kind = np.longdouble if rows.n * matrix.size <= _EXTENDED else float
+    kind = np.longdouble if rows.n * matrix.size <= FEW_PRODUCTS else float
     variates = Projection(np.arange(rows.width), origin[0], matrix.astype(kind)).lazily(rows)
     try:
         moments = summarise(variates, np.split(np.arange(width), [rank]))

@@ -9,8 +9,8 @@ import numpy as np
 from pycancor.aliases import Scaling, Signs
 from pycancor.core import polish, threads
 from pycancor.core.basis import Adjusted, Span
-from pycancor.core.decomposition import Solution, decompose
-from pycancor.core.linalg import Array
+from pycancor.core.decomposition import Solution, decompose, principal_angles
+from pycancor.core.linalg import Array, qr
 from pycancor.core.signs import as_householder, stabilise
 from pycancor.inputs.source import Source
 from pycancor.methods.common import checked_sets, finish, reserve_square
@@ -34,17 +34,30 @@ def _with_r_signs(source: Source, at: int, adjusted: Adjusted, basis: Span) -> S
     return as_householder(basis, adjusted.residuals(own, covariates))
 
 
+def _from_whitened(fit: Fit) -> tuple[Array, Array] | None:
+    """The cosines and sines of the whitened sets, if they are known and span just what these do."""
+    source, white = fit.source, fit.source.moments.whitened
+    whole = all(
+        (each.rank, each.adjusted.covariate_rank) == each.adjusted.slopes.shape[::-1]
+        for each in fit.solution.sets
+    )
+    if not (white and whole and source.options.center):
+        return None
+    return principal_angles(*(qr(each.columns)[0] for each in source.adjusted(white)))[2:]
+
+
 def _polished(fit: Fit) -> Fit:
-    """A classical fit, with one more pass over its rows if it is ill-conditioned."""
+    """A classical fit, with its angles found again if it is ill-conditioned."""
     solution, rows = fit.solution, fit.source.rows
     size = max(
         polish.size(solved.weights / solved.adjusted.left[:, None]) for solved in solution.sets
     )
     if rows is None or size < polish.WORTHWHILE:
         return fit
-    matrix = np.hstack([fit.linear(at, solved.weights) for at, solved in enumerate(solution.sets)])
-    rank = solution.sets[0].rank
-    better = polish.polish(rows, fit.origin, matrix / fit.scale[:, None], rank, solution.cor, size)
+    if (better := _from_whitened(fit)) is None:
+        matrix = np.hstack([fit.linear(at, each.weights) for at, each in enumerate(solution.sets)])
+        matrix /= fit.scale[:, None]
+        better = polish.polish(rows, fit.origin, matrix, solution.sets[0].rank, solution.cor, size)
     if better is None:
         return fit
     cor, sin = better
