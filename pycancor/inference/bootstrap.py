@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
+from pycancor.core import threads
 from pycancor.core.decomposition import SetSolution, Solution
-from pycancor.core.linalg import Array, nonzero
+from pycancor.core.linalg import Array, nonzero, solve
 from pycancor.inference import draws
 
 Refit = Callable[[Array], Solution | None]
 """Solves the model with each row repeated so many times. None if a set then loses rank."""
 
-# Cross-products lose this much accuracy at most. A worse replicate is solved from its rows.
-_WELL_CONDITIONED = 1e-6
+# Cross-products magnify rounding so many times at most. A worse replicate is solved from its rows.
+_WELL_CONDITIONED = 1e6
 FORCED = 1 - 1e-9
 """A replicate's correlation above this is 1 but for rounding."""
 
@@ -61,42 +64,60 @@ def replicates(
     n, width = data.shape
     by_column = np.ascontiguousarray(data.T)
     structures = [solved.correlate(solved.variates) for solved in solution.sets]
-    for size in draws.batches(n_resamples, width * (n + 8 * width)):
+
+    def solve_some(counts: Array, start: int, stop: int) -> tuple[Array, Array, list[Drawn]]:
+        mass = counts[start:stop] * weights
+        rooted = by_column * np.sqrt(mass / mass.sum(axis=1, keepdims=True))[:, None]
+        gram = rooted @ rooted.swapaxes(1, 2)
+        quick, cor, sets = _from_gram(gram, columns, solution.sets, structures)
+        return quick, cor, _matched(sets, structures)
+
+    each = width * (n + 8 * width)
+    for size in draws.batches(n_resamples, each, most=4 * draws.BATCH_CELLS):
         counts = draw(size)
-        mass = counts * weights
-        mass /= mass.sum(axis=1, keepdims=True)
-        gram = ((by_column * mass[:, None]).reshape(-1, n) @ data).reshape(size, width, width)
-        quick = np.ones(size, dtype=bool)
-        for at in columns:
-            quick &= np.linalg.eigvalsh(gram[:, at[:, None], at])[:, 0] > _WELL_CONDITIONED
-        parts = [_from_gram(gram[quick], columns, solution.sets, structures)]
-        again = filter(None, map(refit, counts[~quick]))
-        parts += [(each.cor[None], _from_solution(each, solution)) for each in again]
-        sets = [
-            Drawn(*map(np.concatenate, zip(*(found[at] for _, found in parts), strict=True)))
-            for at in range(len(columns))
-        ]
-        yield Replicates(
-            size, np.concatenate([cor for cor, _ in parts]), _matched(sets, structures)
+        most = min(size, size * each // draws.BATCH_CELLS)
+        quick, cors, found = map(
+            list, zip(*threads.split(partial(solve_some, counts), size, most), strict=True)
         )
+        for again in filter(None, map(refit, counts[~np.concatenate(quick)])):
+            cors.append(again.cor[None])
+            found.append(_matched(_from_solution(again, solution), structures))
+        sets = [
+            Drawn(*map(np.concatenate, zip(*parts, strict=True)))
+            for parts in zip(*found, strict=True)
+        ]
+        yield Replicates(size, np.concatenate(cors), sets)
+
+
+def _factors(grams: Array) -> tuple[Array, Array]:
+    """Lower Cholesky factors and their inverses, which are infinite where there is none."""
+    lowers, inverses = np.empty_like(grams), np.empty_like(grams)
+    identity = np.eye(grams.shape[1], order="F")
+    for at, gram in enumerate(grams):
+        root, failed = lapack.dpotrf(gram.T)
+        lowers[at], inverses[at] = root.T, np.inf if failed else solve(root, identity).T
+    return lowers, inverses
 
 
 def _from_gram(
     gram: Array, columns: Sequence[Array], sets: Sequence[SetSolution], structures: Sequence[Array]
-) -> tuple[Array, list[Drawn]]:
-    lowers = [np.linalg.cholesky(gram[:, at[:, None], at]) for at in columns]
+) -> tuple[Array, Array, list[Drawn]]:
+    """Which replicates are well conditioned, and the correlations and sets of those."""
+    factors = [_factors(gram[:, at[:, None], at]) for at in columns]
+    inflation = [np.einsum("bij,bij->b", inverse, inverse) for _, inverse in factors]
+    quick = np.maximum(*inflation) < _WELL_CONDITIONED
     # The last rows of the inverse factor take out the covariates and whiten what is left.
-    whiten = [np.linalg.inv(low)[:, -s.rank :] for low, s in zip(lowers, sets, strict=True)]
-    cross = whiten[0] @ gram[:, columns[0][:, None], columns[1]] @ whiten[1].swapaxes(1, 2)
-    u, cor, vt = np.linalg.svd(cross, full_matrices=False)
+    whiten = [inverse[quick, -s.rank :] for (_, inverse), s in zip(factors, sets, strict=True)]
+    between = gram[:, columns[0][:, None], columns[1]][quick]
+    u, cor, vt = np.linalg.svd(whiten[0] @ between @ whiten[1].swapaxes(1, 2), full_matrices=False)
     found = []
     for at, turn in enumerate((u, vt.swapaxes(1, 2))):
         rank = sets[at].rank
-        whitened = structures[at] @ lowers[at][:, -rank:, -rank:]  # each column, in that basis
+        whitened = structures[at] @ factors[at][0][quick, -rank:, -rank:]  # columns, in that basis
         sd = np.linalg.norm(whitened, axis=2, keepdims=True)
         weights = sets[at].weights @ (whiten[at][:, :, -rank:].swapaxes(1, 2) @ turn)
         found.append(Drawn(weights, whitened @ turn / np.where(sd > 0, sd, np.nan), sd))
-    return np.minimum(cor, 1.0), found
+    return quick, np.minimum(cor, 1.0), found
 
 
 def _from_solution(again: Solution, original: Solution) -> list[Drawn]:

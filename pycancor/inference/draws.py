@@ -12,7 +12,7 @@ import numpy as np
 from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError
 
-_BATCH_CELLS = 2**19
+BATCH_CELLS = 2**19
 _MOST_EXPANDED = 10**7
 
 
@@ -26,9 +26,9 @@ def generator(rng: Any) -> np.random.Generator:
         ) from error
 
 
-def batches(total: int, cells_each: int) -> Iterator[int]:
+def batches(total: int, cells_each: int, most: int = BATCH_CELLS) -> Iterator[int]:
     """Sizes of batches that add up to `total` and each take a bounded amount of memory."""
-    step = max(1, _BATCH_CELLS // cells_each)
+    step = max(1, most // cells_each)
     return (min(step, total - done) for done in range(0, total, step))
 
 

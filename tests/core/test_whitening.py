@@ -67,4 +67,6 @@ def test_a_column_that_is_the_small_difference_of_two_others_keeps_its_spread(wh
     x, y = whole[0] * np.pi, whole[1]
     x[:, 2] += x[:, 1]
     x[:, 1] = x[:, 0] + 1e-6 * x[:, 1]
-    close(CanCorr(y, x).fit().x.sd / np.asfortranarray(x).std(axis=0, ddof=1), 1, 1e-14)
+    fitted = CanCorr(y, x).fit().x
+    sd = (fitted.std_coef / fitted.coef).iloc[:, 0]
+    close(sd / np.asfortranarray(x).std(axis=0, ddof=1), 1, 1e-14)
