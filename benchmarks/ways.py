@@ -22,6 +22,7 @@ def formula():
     text, rows = " + ".join(data.columns[10:]) + " ~ .", []
     for name, g, more in (
         ("Categorical", levels, ""),
+        ("Text", levels.astype(str), ""),
         ("Text, and `I(x0^2)`", levels.astype(str), "I(x0^2)"),
     ):
         frame = data.assign(g=g)
@@ -57,34 +58,24 @@ def others():
     agree(batch_cancorr(trials, references), np.array(loop()), 1e-12, "the loop")
     x, y = problem(10**6, 10, 10)
     tall, (a, b), ds = CanCorr(y, x).fit(), problem(461, 100, 100), datasets.decathlon()
-    square, small, coef = (
-        CanCorr(b, a).fit(),
-        CanCorr(ds.endog, ds.exog).fit(),
-        tall.x.coef.to_numpy(),
-    )
-    found = {
+
+    def fit_small():
+        return CanCorr(ds.endog, ds.exog).fit()
+
+    square, small, coef = CanCorr(b, a).fit(), fit_small(), tall.x.coef.to_numpy()
+    tasks = {
         "`batch_cancorr` of 25 × 40 fits of 250 × (9 + 10); a loop of `fit()`": (
-            seconds(lambda: batch_cancorr(trials, references), 9),
-            seconds(loop, 3),
-        ),
-        "`x.scores` of 10⁶ × 10; one matrix product": (
-            seconds(lambda: tall.x.scores, 9),
-            seconds(lambda: x @ coef, 9),
-        ),
+            lambda: batch_cancorr(trials, references), loop, 1),
+        "`x.scores` of 10⁶ × 10; one matrix product": (lambda: tall.x.scores, lambda: x @ coef, 1),
         "A bootstrap replicate of 461 × (100 + 100); one `fit()`": (
-            seconds(lambda: square.bootstrap(200, 0), 1) / 200,
-            seconds(lambda: CanCorr(b, a).fit(), 9),
-        ),
-        "`rotate(2)` on the decathlon; its `fit()`": (
-            seconds(lambda: small.rotate(2), 9),
-            seconds(lambda: CanCorr(ds.endog, ds.exog).fit(), 9),
-        ),
-        "The decathlon's summary as text; its `fit()`": (
-            seconds(lambda: str(small.summary()), 9),
-            seconds(lambda: CanCorr(ds.endog, ds.exog).fit(), 9),
-        ),
-    }
-    rows = [
-        [k, f"{1e3 * t:,.1f}", f"{1e3 * u:,.1f}", f"{t / u:.3g}"] for k, (t, u) in found.items()
-    ]
+            lambda: square.bootstrap(200, 0), lambda: CanCorr(b, a).fit(), 200),
+        "`rotate(2)` on the decathlon; its `fit()`": (lambda: small.rotate(2), fit_small, 1),
+        "The decathlon's summary as text; its `fit()`": (lambda: str(small.summary()), fit_small, 1),
+    }  # fmt: skip
+    rows = []
+    for name, (work, yardstick, parts) in tasks.items():
+        t, u = np.median(
+            [(seconds(work, 3) / parts, seconds(yardstick, 3)) for _ in range(5)], axis=0
+        )
+        rows.append([name, f"{1e3 * t:,.1f}", f"{1e3 * u:,.1f}", f"{t / u:.2g}"])
     table(["Work; its yardstick", "ms", "Yardstick, ms", "Ratio"], rows)

@@ -15,7 +15,9 @@ _CELLS = 2**17
 
 
 def _step(rows: Rows) -> int:
-    return TILE * max(4, _CELLS // (TILE * rows.width))
+    """The rows in a block. Each part costs some time to read, so many parts get longer blocks."""
+    cells = _CELLS * min(-(-len(rows.parts) // 3), 4)
+    return TILE * max(4, cells // (TILE * rows.width))
 
 
 @dataclass(frozen=True)

@@ -202,8 +202,9 @@ class Design:
                 f"{plural(found.undefined, 'row')}, counted as missing. Check its domain."
             )
         if node not in self._levels:
-            if len(bad := np.argwhere(np.isinf(found.data) & ~gone[:, None])):
-                raise bad_cell(self.role, label, f"row {quote(index[bad[0, 0]])}", np.inf)
+            infinite = np.flatnonzero(np.isinf(found.data)) // found.data.shape[1]
+            if len(bad := infinite[~gone[infinite]]):
+                raise bad_cell(self.role, label, f"row {quote(index[bad[0]])}", np.inf)
             return found.data
         known = self._levels[node]
         factor = with_levels(values.series(found.data), known)
