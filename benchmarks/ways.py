@@ -70,7 +70,7 @@ def others():
         "A bootstrap replicate of 461 × (100 + 100); one `fit()`": (
             lambda: square.bootstrap(200, 0), lambda: CanCorr(b, a).fit(), 200),
         "`rotate(2)` on the decathlon; its `fit()`": (lambda: small.rotate(2), fit_small, 1),
-        "The decathlon's summary as text; its `fit()`": (lambda: str(small.summary()), fit_small, 1),
+        "The decathlon's summary; its `fit()`": (lambda: str(small.summary()), fit_small, 1),
     }  # fmt: skip
     rows = []
     for name, (work, yardstick, parts) in tasks.items():

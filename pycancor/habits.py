@@ -9,16 +9,13 @@ from functools import cached_property
 from types import FrameType
 from typing import Any
 
-import numpy as np
-
+from pycancor.core.basis import TOL
 from pycancor.core.linalg import EPS, Array
 from pycancor.errors import CanCorrError, Unavailable
 from pycancor.inputs.source import Source
 from pycancor.methods.classical import fit_classical
 from pycancor.results.classical import CanCorrResults
 from pycancor.results.corr_test import CorrTest
-
-TOL = 1e-7
 
 
 def rank_tolerance(tol: float, tolerance: float | None) -> float:
@@ -59,8 +56,7 @@ class StatsmodelsHabits:
 
     def _columns(self, at: int) -> Array:
         rows = self._source.batch(f"`{('exog', 'endog')[at]}`").rows
-        data = rows.read(slice(None), np.empty((rows.n, rows.width)))
-        return data[rows.complete(), self._source.schema.sets[at].place]
+        return rows.take(rows.complete())[:, self._source.schema.sets[at].place]
 
     def _coef(self, at: int) -> Array:
         if self._source.nobs is None:

@@ -18,9 +18,10 @@ from pycancor.aliases import (
     Subset,
     TableLike,
 )
+from pycancor.core.basis import TOL
 from pycancor.errors import CanCorrError, listing
 from pycancor.fits import Fits
-from pycancor.habits import TOL, StatsmodelsHabits, namespace, rank_tolerance
+from pycancor.habits import StatsmodelsHabits, namespace, rank_tolerance
 from pycancor.inputs.chunks import by_names, read_chunks
 from pycancor.inputs.covariance import read_covariance
 from pycancor.inputs.formula import sources

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pycancor.aliases import ColumnLike, Folds, Missing, Name, Penalty, Scaling, Seed, TableLike
+from pycancor.core.basis import TOL
 from pycancor.errors import listing
-from pycancor.habits import TOL
 from pycancor.inputs.lazy import source_of
 from pycancor.inputs.schema import named_sets
 from pycancor.inputs.source import Options, weighting, with_weights

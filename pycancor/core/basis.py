@@ -8,6 +8,9 @@ import numpy as np
 
 from pycancor.core.linalg import Array, nonzero, norms, qr, solve
 
+TOL = 1e-7
+"""R's: a column is dependent if less than this share of it remains."""
+ROUNDINGS = 2  # units in the last place: a stored value may be the result of a few operations
 SLIGHT = 0.05  # a larger share of a column is never put down to rounding
 
 

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from pycancor.core.basis import span
+from pycancor.core.basis import TOL, span
 from pycancor.core.linalg import Array, norms, svd
 
 _ZERO = 1e-10
@@ -23,7 +23,7 @@ class Space:
     @classmethod
     def of_matrix(cls, design: Array) -> Space:
         """The span of a design matrix's columns."""
-        return cls(span(design, 1e-7 * norms(design)).q)
+        return cls(span(design, TOL * norms(design)).q)
 
     @property
     def rank(self) -> int:

@@ -73,7 +73,7 @@ def replicates(
         return quick, cor, _matched(sets, structures)
 
     each = width * (n + 8 * width)
-    for size in draws.batches(n_resamples, each, most=4 * draws.BATCH_CELLS):
+    for size in draws.batches(n_resamples, each, most=8 * draws.BATCH_CELLS):
         counts = draw(size)
         most = min(size, size * each // draws.BATCH_CELLS)
         quick, cors, found = map(

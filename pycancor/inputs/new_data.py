@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pycancor.errors import CanCorrError
 from pycancor.inputs.batch import Batch
 from pycancor.inputs.frames import column_names, is_lazy
 from pycancor.inputs.lazy import DaskSource
+from pycancor.inputs.partitions import is_frame, template
 from pycancor.inputs.schema import Argument, Schema
 from pycancor.inputs.source import Options
 
@@ -30,6 +32,15 @@ def _covariates(argument: Argument, data: Any, partial: Any, keys: Sequence[Hash
             "Pass them as `partial`."
         )
     return data
+
+
+def _found(
+    arguments: Sequence[Argument], partial: Any, keys: Sequence[Hashable], data: Any
+) -> dict[str, Any]:
+    """The tables of the covariates and then of one set, by their roles."""
+    *covariates, own = arguments
+    tables = {each.role: each.find(_covariates(each, data, partial, keys)) for each in covariates}
+    return tables | {own.role: own.find(data)}
 
 
 def check_covariates(schema: Schema, partial: Any) -> None:
@@ -60,15 +71,17 @@ def map_new(
     *covariates, own = arguments
     if partial is not None and not covariates:
         raise CanCorrError(f"`{own.role}` was fitted without covariates. Leave out `partial`.")
+    settings = Options(options.drop, options.center, options.tol)
+    find = functools.partial(_found, arguments, partial, options.keys)
+    if partial is None and is_frame(data) and any(each.encoder for each in arguments):
+        find(template(data, "new"))  # so that absent columns are refused now
+        coded = DaskSource({"new": data}, settings, (Schema(tuple(arguments)), find))
+        return coded.map_partitions(projection, columns, keep_incomplete=True)
     with threads.in_turn():
-        inputs = {
-            argument.role: argument.find(_covariates(argument, data, partial, options.keys))
-            for argument in covariates
-        }
-        inputs[own.role] = own.find(data)
+        inputs = find(data)
         batch = None if any(map(is_lazy, inputs.values())) else Batch.of(inputs, options.drop)
     if batch is None:
-        lazy = DaskSource(inputs, Options(options.drop, options.center, options.tol))
+        lazy = DaskSource(inputs, settings)
         for argument, found in zip(arguments, lazy.schema.arguments, strict=True):
             argument.check_width(len(found.names))
         return lazy.map_partitions(projection, columns, keep_incomplete=True)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pycancor.aliases import Missing
 from pycancor.core import memory
-from pycancor.core.basis import Adjusted, adjust
+from pycancor.core.basis import ROUNDINGS, Adjusted, adjust
 from pycancor.core.linalg import Array, norms
 from pycancor.core.moments import Moments
 from pycancor.core.passes import is_summary_of
@@ -30,8 +30,6 @@ from pycancor.errors import (
 )
 from pycancor.inputs.batch import WEIGHT_ROLES, Batch
 from pycancor.inputs.schema import Encoder, Schema, by_role
-
-_ROUNDINGS = 2  # units in the last place: a stored value may be the result of a few operations
 
 
 @dataclass(frozen=True)
@@ -62,6 +60,8 @@ class Options:
     """What the formula was warned about, for the report to repeat."""
     gaps: Mapping[Hashable, int] | None = None
     """The missing values of a formula's operands, which its coded columns no longer show."""
+    all_levels: bool = False
+    """Whether a formula's factors keep the levels that no row has, as later blocks may."""
     names: tuple[Hashable, ...] | None = None
     """The user's names for the sets, if they are not X and Y."""
 
@@ -194,7 +194,7 @@ class Source:
         root = moments.root_about(self.away(moments))
         schema, noise = self.schema, None
         if schema.precision is not None:
-            noise = _ROUNDINGS * schema.precision * np.hypot(norms(moments.root), moments.shift)
+            noise = ROUNDINGS * schema.precision * np.hypot(norms(moments.root), moments.shift)
         return [
             adjust(
                 root[:, each.place],

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pycancor.core import memory
-from pycancor.core.basis import SLIGHT, distinct
+from pycancor.core.basis import ROUNDINGS, SLIGHT, TOL, distinct
 from pycancor.core.linalg import Array, nonzero
 from pycancor.core.moments import varies
 from pycancor.errors import CanCorrError, plural, warn
-
-_TOL = 1e-7
 
 
 def _stack(data: Any, role: str) -> Array:
@@ -47,14 +45,14 @@ def _bases(stack: Array) -> tuple[Array, Array]:
     columns *= varies(largest, first) / nonzero(largest)
     lengths = np.linalg.norm(columns, axis=-2, keepdims=True)
     columns /= nonzero(lengths)
-    floors = np.full(lengths[..., 0, :].shape, _TOL)
+    floors = np.full(lengths[..., 0, :].shape, TOL)
     q, r = np.linalg.qr(columns)
     ranks = np.full(stack.shape[:-2], q.shape[-1])
     noise = None
     if stack.dtype.kind == "f" and stack.dtype.itemsize < 8:  # as CanCorr, by the stored precision
         size = np.hypot(1, np.sqrt(stack.shape[-2]) * np.abs(first) / nonzero(largest * lengths))
-        noise = 2 * np.finfo(stack.dtype).eps * size[..., 0, :]
-    doubt = _TOL if noise is None else SLIGHT
+        noise = ROUNDINGS * np.finfo(stack.dtype).eps * size[..., 0, :]
+    doubt = TOL if noise is None else SLIGHT
     for at in map(
         tuple, np.argwhere(np.abs(np.diagonal(r, axis1=-2, axis2=-1)).min(axis=-1) <= doubt)
     ):

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from pycancor import labels
 from pycancor.aliases import Centring, TableLike
 from pycancor.core import polish
-from pycancor.core.basis import Span, span
+from pycancor.core.basis import TOL, Span, span
 from pycancor.core.decomposition import principal_angles
 from pycancor.core.linalg import Array, norms, solve
 from pycancor.core.moments import varies
@@ -25,7 +25,6 @@ from pycancor.inputs.schema import Schema
 from pycancor.inputs.source import reserve_moments
 from pycancor.inputs.tables import Table, default_names
 
-_TOL = 1e-7
 _SMALL = 2**14
 Centre = Array | None  # None stands for the mean
 
@@ -142,7 +141,7 @@ def _from_rows(rows: Array, centre: Centre) -> Solved:
     """A few rows are their own best summary, and their Householder QR has R's signs."""
     if centre is not None:
         rows = rows - centre + 0.0  # R counts -0 as positive, and LAPACK does not
-        return Solved(span(rows, _TOL * norms(rows)), centre, np.zeros_like(centre))
+        return Solved(span(rows, TOL * norms(rows)), centre, np.zeros_like(centre))
     n = len(rows)
     ones = np.ones(n)
     shift = ones @ rows / n
@@ -150,7 +149,7 @@ def _from_rows(rows: Array, centre: Centre) -> Solved:
     offset = ones @ rows / n  # what rounding left of the mean
     rows -= offset
     lengths = norms(rows)
-    floor = np.where(varies(lengths / sqrt(n), shift), _TOL * lengths, np.inf)
+    floor = np.where(varies(lengths / sqrt(n), shift), TOL * lengths, np.inf)
     mean = shift + offset
     return Solved(span(rows, floor), mean, offset - (mean - shift))
 
@@ -174,7 +173,7 @@ def _from_moments(batch: Batch, centres: list[Centre]) -> list[Solved]:
     solved = []
     for argument in schema.sets:
         columns = root[:, argument.place]
-        basis = span(columns, _TOL * norms(columns))
+        basis = span(columns, TOL * norms(columns))
         if basis.rank:
             basis = as_householder(basis, first[:, argument.place])
         solved.append(Solved(basis, subtracted[argument.place], rest[argument.place]))

@@ -11,8 +11,8 @@ from pycancor.errors import CanCorrError, plural
 from pycancor.inference.power import sample_size, unspiked
 from pycancor.report.document import bare
 from pycancor.results.fit import Fit
-from pycancor.results.influence import influence, supported_without
-from pycancor.results.sample import sample_of
+from pycancor.results.influence import supported_without
+from pycancor.results.sample import Sample, sample_of
 from pycancor.results.sections import joined
 
 _MOST_WORK = 2 * 10**6  # rows times columns times pairs, beyond which no row is looked at
@@ -25,15 +25,15 @@ def p_value(value: float) -> str:
     return "p < .001" if value < 0.001 else f"p = {bare(value, places)}"
 
 
-def row_table(fit: Fit) -> pd.DataFrame | None:
-    """The influence of each row, where that can be had in a moment."""
+def quick_sample(fit: Fit) -> Sample | None:
+    """The fit's rows, if the influence of each can be had in a moment."""
     rows, sets = fit.source.rows, fit.solution.sets
     if rows is None or any(each.span is None for each in sets):
         return None
     if rows.n * rows.width * fit.pairs > _MOST_WORK:
         return None
     try:
-        return influence(fit)
+        return sample_of(fit, "The report")
     except CanCorrError:  # too few rows, or they have changed
         return None
 
@@ -72,11 +72,11 @@ def large_shift(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
         yield f"Without {_row(table, at)}, the first correlation falls to {rest}."
 
 
-def heavy_tails(fit: Fit) -> Iterator[str]:
+def heavy_tails(sample: Sample) -> Iterator[str]:
     """Mardia's kurtosis in each set. Wilks' test is exact as long as one of them is normal."""
-    if fit.source.options.weighting:
+    if sample.fit.source.options.weighting:
         return
-    sample, m, heavy = sample_of(fit, "The report"), fit.roots("The report").m, []
+    m, heavy = sample.fit.roots("The report").m, []
     for own in sample.own:
         d, distances = len(own), np.sum(sample.data[:, own] ** 2, axis=1)
         excess = np.mean((distances / distances.mean()) ** 2) / ((1 + 2 / d) * m / (m + 2)) - 1

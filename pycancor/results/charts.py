@@ -55,8 +55,7 @@ def hue_of(fit: Fit, hue: Any) -> pd.Series | None:
     if hue is None:
         return None
     batch = fit.source.batch("`hue`")
-    owner = fit.source.schema.sets[0].role
-    rows = labelled_rows(hue, "hue", batch.rows.complete(), batch.index, owner)
+    rows = labelled_rows(hue, "hue", batch.rows.complete(), batch)
     given = hue if isinstance(hue, pd.Series | pd.Categorical) else np.asarray(hue, dtype=object)
     groups = pd.Series(given).iloc[rows].astype("category")
     groups = groups.cat.remove_unused_categories()

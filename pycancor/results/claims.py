@@ -36,12 +36,12 @@ def _reading(source: Source, rows: Rows) -> Reading | str | None:
     loads = np.ones((rows.n, 2)) if loads is None else loads
     memory.reserve(10 * loads[:, 1].sum() * rows.width, "R", "Compare a sample of the rows.")
     order = np.repeat(np.arange(rows.n), loads[:, 1].astype(int))
-    data = rows.read(slice(None), np.empty((rows.n, rows.width)))
+    data = rows.take(order)
     return Reading(
         script.terms,
         script.constants,
         {name: _for_r(column.iloc[order]) for name, column in script.columns.items()},
-        {a.role: data[order, a.place] for a in schema.arguments if a.role not in script.terms},
+        {a.role: data[:, a.place] for a in schema.arguments if a.role not in script.terms},
         loads[order, 0],
         [each.role if each else None for each in (*schema.sets, *schema.covariates)],
     )
@@ -54,7 +54,7 @@ def claim(fit: Fit, tests: Callable[[], pd.DataFrame]) -> Claim:
     memory.reserve(10 * source.moments.count * rows.width, "R", "Compare a sample of the rows.")
     used, loads = rows.used()
     repeats = loads[:, 1].astype(int)
-    data = np.repeat(rows.read(slice(None), np.empty((rows.n, rows.width)))[used], repeats, axis=0)
+    data = np.repeat(rows.take(used), repeats, axis=0)
     return Claim(
         sets=[data[:, each.place] for each in schema.sets],
         covariates=[data[:, each.place] if each else None for each in schema.covariates],

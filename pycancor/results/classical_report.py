@@ -21,14 +21,6 @@ _WEIGHTED = (
 )
 
 
-def _unequal_weights(fit: Fit) -> bool:
-    """Whether the rows have unequal `weights`, or may have had."""
-    rows = fit.source.rows
-    if "weights" not in fit.source.options.weighting:
-        return False
-    return rows is None or bool(np.ptp(rows.used()[1][:, 0]))
-
-
 def _correlations(fit: Fit, beside: Mapping[str, pd.Series], note: str) -> Section:
     table = sections.correlations(fit, beside)
     with np.errstate(all="ignore"):
@@ -50,7 +42,7 @@ def with_tests(
 ) -> Account:
     """The account of a fit with its `tests`, which are under the names of their methods."""
     dash = "A dash marks where the adjustment for bias breaks down. " * adjusted.hasnans
-    exact, weighted = tests["mv_test.exact"]["pvalue"], _WEIGHTED * _unequal_weights(fit)
+    exact, weighted = tests["mv_test.exact"]["pvalue"], _WEIGHTED * fit.unequal_weights
     wilks = tests["wilks_test"].assign(**{"Exact p": tests["wilks_test.exact"]["pvalue"]})
     known = exact if fit.pairs == 1 else exact[["wilks", "roy"]]
     overall = tests["mv_test"].assign(**{"Exact p": known}).set_axis(_OVERALL)

@@ -16,6 +16,8 @@ from pycancor.results import cautions, describing
 from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.cautions import p_value
 from pycancor.results.fit import Fit
+from pycancor.results.influence import influence
+from pycancor.results.sample import Sample
 from pycancor.results.sections import Account, joined
 from pycancor.results.variables import SetResults
 
@@ -55,9 +57,13 @@ class Findings:
         return describing.describe(self.fit)
 
     @cached_property
+    def _sample(self) -> Sample | None:
+        return cautions.quick_sample(self.fit) if self.account.classical else None
+
+    @cached_property
     def influence(self) -> pd.DataFrame | None:
         """What `influence` returns, where that is quick."""
-        return cautions.row_table(self.fit) if self.account.classical else None
+        return influence(self._sample) if self._sample else None
 
     @property
     def _noun(self) -> str:
@@ -166,7 +172,7 @@ class Findings:
             )
         if self.permutation is not None and self.permutation.attrs.get("n_resamples", 19) < 19:
             found.append("With fewer than 19 permutations, no p-value can reach 5%.")
-        if self.influence is not None:
+        if self._sample and self.influence is not None:
             by_wilks = self.permutation is None
             decisive = list(
                 cautions.one_row(fit, self.influence, self.supported) if by_wilks else ()
@@ -174,12 +180,12 @@ class Findings:
             found += decisive or (
                 cautions.large_shift(fit, self.influence) if self.supported else ()
             )
-            found += cautions.heavy_tails(fit) if by_wilks else ()
+            found += cautions.heavy_tails(self._sample) if by_wilks else ()
         if classical and self.supported:
             found += [*cautions.perfect(fit), *cautions.unstable(fit, self.supported)]
         if self.supported and all(each.span for each in fit.solution.sets):
             found += cautions.collinear(self.described["vif"])
-        if classical and self.permutation is None and "weights" in fit.source.options.weighting:
+        if classical and self.permutation is None and fit.unequal_weights:
             found.append(
                 "The test takes the weights for precisions, and fails for sampling weights."
             )

@@ -106,6 +106,14 @@ class Fit:
         """What a table keeps to show which fit it came from."""
         return tuple(self.solution.cor.tolist())
 
+    @cached_property
+    def unequal_weights(self) -> bool:
+        """Whether the rows have unequal `weights`, or may have had."""
+        rows = self.source.rows
+        if "weights" not in self.source.options.weighting:
+            return False
+        return rows is None or bool(np.ptp(rows.used()[1][:, 0]))
+
     @property
     def divisor(self) -> float:
         """What sums of squares are divided by to give variances."""

@@ -33,7 +33,7 @@ def group_codes(batch: Batch, groups: Any) -> Array | None:
         return None
     used = batch.rows.used()[0]
     codes = np.full(len(used), -1)
-    codes[used] = used_codes(groups, "groups", used, batch.index)
+    codes[used] = used_codes(groups, "groups", used, batch)
     return codes
 
 

@@ -13,7 +13,7 @@ from pycancor.core.linalg import Array
 from pycancor.inference import asymptotic
 from pycancor.inference import influence as identities
 from pycancor.results.fit import Fit
-from pycancor.results.sample import Sample, sample_of
+from pycancor.results.sample import Sample
 
 
 def _absorbed(sample: Sample) -> Array:
@@ -26,10 +26,9 @@ def _absorbed(sample: Sample) -> Array:
     return alone
 
 
-def influence(fit: Fit) -> pd.DataFrame:
+def influence(sample: Sample) -> pd.DataFrame:
     """See `CanCorrResults.influence`."""
-    sample = sample_of(fit, "`influence`")
-    weights, counts = sample.loads.T
+    fit, (weights, counts) = sample.fit, sample.loads.T
     data = sample.data * np.sqrt(weights / (weights @ counts))[:, None]
     sets, taken = ([data[:, at] for at in each] for each in (sample.own, sample.taken))
     cor = identities.without_each(sets, taken, counts)

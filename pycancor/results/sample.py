@@ -38,7 +38,7 @@ class Sample:
 
     def codes(self, labels: Any, role: str) -> Array | None:
         """A number from 0 for each row's label, if there are labels."""
-        return None if labels is None else used_codes(labels, role, self.used, self.batch.index)
+        return None if labels is None else used_codes(labels, role, self.used, self.batch)
 
     @cached_property
     def raw(self) -> Array:

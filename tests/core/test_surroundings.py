@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from pycancor import CanCorr
 from pycancor.core import memory, threads
-from tests.support import frame, sample
+from tests.support import close, frame, sample
 
 
 @pytest.mark.parametrize(
@@ -98,3 +98,22 @@ def test_a_pass_over_nullable_columns_leaves_the_warning_filters_alone(crowds, m
     with threadpool_limits(2):
         CanCorr(y, x).fit()
     assert (crowds, warnings.filters) == ({1}, before)
+
+
+def test_threads_change_no_result(monkeypatch):
+    monkeypatch.setattr(threads, "_is_alone", lambda: True)
+    started, pool = [], threads.ThreadPoolExecutor
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda n: started.append(n) or pool(n))
+    x, y = sample(0, 600_000, 4, 4)
+    x[:, 1], x[::1000, 2] = x[:, 0] + 1e-3 * x[:, 1], float("nan")
+    found = []
+    for limit in (1, 2):
+        started.clear()
+        with threadpool_limits(limit):
+            res = CanCorr(y, x, missing="drop").fit()
+            boot = CanCorr(*sample(0, 300, 30, 30)).fit().bootstrap(60, rng=0)
+            found.append([res.cancorr, res.x.scores, boot.se("x.loadings"), boot.conf_int()])
+        assert set(started) == {limit}
+        assert len(started) >= 5  # two passes, the check of the rows, the scores and the bootstrap
+    for one, two in zip(*found, strict=True):
+        close(one, two, 1e-9)

@@ -28,6 +28,7 @@ Census = Callable[[list[Hashable]], Iterable[Iterable[Hashable]]]
 """Finds the distinct values of some columns, by a pass over all the rows."""
 
 _LABELLING = ("C", "factor", "as.factor", "ordered", "relevel")
+_MAY_LEARN = ("as.numeric", "as.double", "as.integer", "cut")  # of a factor; of a number of breaks
 _ROWS = 200
 
 
@@ -91,9 +92,8 @@ def _factor_columns(node: Node, scope: Scope) -> set[str] | None:
     if node.kind == "column" and kinds[node.value].kind in "OSU":
         found.add(node.value)
     for each in node.walk():
-        if each.kind == "binary" and each.value == "%in%" and scope.uses(each.args[1]):
-            return None
-        if unqualified(each.function or "") in LEARNING and each.function not in scope.captured:
+        name = unqualified(each.function or "")
+        if name in LEARNING and name not in _MAY_LEARN and each.function not in scope.captured:
             if _labelled(each).kind != "column":
                 return None
             found.add(_labelled(each).value)
@@ -142,7 +142,8 @@ class Formulation:
                 if (found := _factor_columns(node, scope)) is None:
                     raise _needs_all_rows(name_of(part.text, node))
                 used, factors = used | set(scope.uses(node)), factors | found
-                settled |= {node} if _labelled(node).kind == "column" else set()
+                if _labelled(node).kind == "column" or unqualified(node.function or "") == "cut":
+                    settled.add(node)
         return [scope.labels[n] for n in used], [scope.labels[n] for n in sorted(factors)], settled
 
     def learn(
@@ -171,18 +172,20 @@ class Formulation:
             sample = _with_every_level(frame, factors, census).assign(
                 **dict.fromkeys(weights.values(), 1)
             )
-            loose = replace(options, drop=True)
+            loose = replace(options, drop=True, all_levels=True)
             source = read_formula(
                 self.formula, sample, None, self.extras, self.context, loose, self.drop_cols
             )
             for design in source.options.encoders.values():
                 assert isinstance(design, Design)
-                if (term := design.unsettled(settled)) is not None:
+                if (term := design.unsettled(settled, _LABELLING)) is not None:
                     raise _needs_all_rows(term)
                 _check_rowwise(design, sample)
         for caution in source.options.cautions:
             warn(caution)
-        options = replace(source.options, drop=options.drop, script=None, gaps=None)
+        options = replace(
+            source.options, drop=options.drop, all_levels=False, script=None, gaps=None
+        )
         return (
             Coder(source.schema, weights, {name: has_words(frame[name]) for name in used}),
             options,

@@ -19,7 +19,7 @@ from pycancor.inputs.batch import bad_cell
 from pycancor.inputs.formula import coding, values
 from pycancor.inputs.formula.factors import with_levels
 from pycancor.inputs.formula.operands import Evaluated, Operand
-from pycancor.inputs.formula.scope import Scope
+from pycancor.inputs.formula.scope import Scope, unqualified
 from pycancor.inputs.formula.spelling import name_of
 from pycancor.inputs.formula.terms import Expansion, is_number
 from pycancor.inputs.formula.tree import Expression, Node
@@ -48,8 +48,10 @@ def operand(role: str, part: Expression, node: Node, scope: Scope) -> Operand:
 class Design:
     """The terms of one part. Calling it on new data replays what `build` learnt."""
 
-    def __init__(self, role: str, part: Expression, expansion: Expansion, scope: Scope) -> None:
-        self.role, self._expansion = role, expansion
+    def __init__(
+        self, role: str, part: Expression, expansion: Expansion, scope: Scope, all_levels: bool
+    ) -> None:
+        self.role, self._expansion, self._all_levels = role, expansion, all_levels
         kept = {node for term in expansion.terms for node in term}
         self._operands = {n: operand(role, part, n, scope) for n in expansion.operands if n in kept}
         used = (name for each in self._operands.values() for name in each.uses)
@@ -160,13 +162,18 @@ class Design:
             )
         return cautions
 
-    def unsettled(self, settled: Collection[Node]) -> Hashable | None:
-        """An operand that may need all the rows, by its code or for levels not `settled`."""
+    def unsettled(self, settled: Collection[Node], learners: Collection[str]) -> Hashable | None:
+        """An operand that may need all the rows.
+
+        That is by its code, for levels not `settled`, or as more than the `learners` learnt in it.
+        """
         for node, each in self._operands.items():
             levelled = (
                 node in self._levels and self._levels[node] is not _TRUTH and node not in settled
             )
-            if levelled or not each.is_rowwise:
+            calls = (call.function or "" for call, kept in each.lessons.learnt.items() if kept)
+            learnt = any(unqualified(name) not in learners for name in calls)
+            if levelled or learnt or not each.is_rowwise:
                 return each.label
         return None
 
@@ -179,7 +186,9 @@ class Design:
         with own.evaluating():
             present = found.data[~gone].drop_duplicates().astype("category").sort_values()
         # Empty levels that the user's Python code declared stay, as its contrasts may need them.
-        if not own.lessons.opaque:
+        if self._all_levels:
+            present = pd.Series(present.cat.categories, dtype=present.dtype)
+        elif not own.lessons.opaque:
             present = present.cat.remove_unused_categories()
         self._levels[node] = pd.Index(np.asarray(present, dtype=object), dtype=object)
         name, rows = quote(own.label), int(np.count_nonzero(~gone))

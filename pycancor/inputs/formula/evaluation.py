@@ -108,11 +108,24 @@ class Evaluator:
                 lambda total, step: operators.binary(step[0], total, step[1]), steps, args[0]
             )
         if node.kind == "binary":
+            among = node.value == "%in%" or (node.value in ("in", "not in") and np.ndim(args[0]))
+            if among and any(self._column(each) is not None for each in node.args[1].walk()):
+                args[1] = self._memory(node)(partial(self._distinct, args[1]))
             result = operators.binary(node.value, *args)
             gap_test = self.as_stored and node.args[0] == node.args[1]  # DataFrame.query's a != a
             lenient = (self._lenient or gap_test) and node.value in operators.COMPARE
             return _filled(result, node.value == "!=") if lenient else result
         return operators.unary(node.value, *args) if node.kind == "unary" else args[0]
+
+    def _distinct(self, table: Any) -> list[Any]:
+        """The values that some columns, or c() of them, have in the rows that count."""
+        found: list[Any] = []
+        for each in table if isinstance(table, list | tuple) else [table]:
+            cells = values.series(each if np.ndim(each) else [each])
+            if self.counts is not None and len(cells) == self.n:
+                cells = cells[self.counts > 0]
+            found += list(cells.unique())
+        return found
 
     def _is_pythons(self, node: Node) -> bool:
         if node.kind == "name":  # such as extra.values, of a column of the caller's

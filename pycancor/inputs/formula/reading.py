@@ -154,7 +154,7 @@ def _code(
     for role, part in parts.items():
         plain = _plain_columns(part, scope)
         if plain is None or left_out[role]:
-            designs[role] = Design(role, part.text, part.expansion, scope)
+            designs[role] = Design(role, part.text, part.expansion, scope, options.all_levels)
         else:
             coded[role] = plain
     unused = {role: _subtracted(part) for role, part in parts.items()}

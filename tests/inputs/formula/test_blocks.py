@@ -70,7 +70,8 @@ def chunked(data):
     ["u + v ~ a + b", "u + v ~ k*a + I(b^2) + np.exp(c)",
      "u + log(v^2) ~ a + factor(dose) + grade | k + z",
      "u + k ~ a + C(dose, contr.sum) + yes:b + C(grade)",
-     "u + v ~ a + relevel(factor(k), ref='p') + ifelse(b > 0, c, 0)"],
+     "u + v ~ a + relevel(factor(k), ref='p') + ifelse(b > 0, c, 0)",
+     "u + v ~ cut(c, c(-99, 1, 3.5, 99)) * a + as.numeric(b > 1) + as.integer(z)"],
 )  # fmt: skip
 @pytest.mark.parametrize("options", [{}, {"weights": "w", "freq_weights": "f"}])
 def test_chunks_and_dask_equal_the_fit_in_memory(formula, options):
@@ -85,6 +86,11 @@ def test_chunks_and_dask_equal_the_fit_in_memory(formula, options):
         close(res.x.coef, whole.x.coef, 1e-9)
         close(res.y.transform(data[150:]), whole.y.transform(data[150:]), 1e-9)
     close(res.x.scores.compute(), whole.x.scores, 1e-9)
+    for each in (res, whole):
+        close(each.x.transform(lazy).compute().loc[whole.x.scores.index], whole.x.scores, 1e-9)
+    close(res.predict(lazy).compute().loc[whole.x.scores.index], whole.predict(), 1e-9)
+    with pytest.raises(CanCorrError, match="lack 'a'"):
+        res.x.transform(lazy.drop(columns="a"))
 
 
 def test_on_worker_processes_with_unknown_categories():
@@ -122,7 +128,10 @@ def test_one_pass_needs_the_levels():
         "poly(a, 2)",
         "I(a - mean(a))",
         "cut(a, 3)",
+        "cut(a, quantile(a))",
+        "as.numeric(factor(g))",
         "I(f %in% c)",
+        "I(f in c)",
         "I(a @ b * a)",
         "factor(a > b)",
         "I(a.cumsum())",

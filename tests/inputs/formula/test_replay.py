@@ -29,6 +29,8 @@ LEARNT = [
     "relevel(factor(g), 'mid')",
     "I(ordered(k) > 1)",
     "interaction(g, k > 1)",
+    "I(k %in% (2 * k))",
+    "I(round(a) %in% c(k, -1)) + I(k not in k + 2)",
 ]
 
 
