@@ -17,10 +17,8 @@ def orthomax(loadings: Array, gamma: float) -> tuple[Array, bool]:
     Each plane's best angle has a closed form, so a minimum, where the slope is 0 too, is left.
     """
     p, k = loadings.shape
-    columns, size = (
-        np.hstack([loadings.T, np.eye(k)]),
-        np.sum(loadings**2, axis=1) @ np.sum(loadings**2, axis=1),
-    )
+    columns = np.hstack([loadings.T, np.eye(k)])
+    size = np.sum(np.sum(loadings**2, axis=1) ** 2)
     for _ in range(_MOST_SWEEPS):
         moved = False
         for i, j in combinations(range(k), 2):
