@@ -217,13 +217,14 @@ class Column:
 
     def text(self) -> pd.Series:
         """The column as text."""
-        tidy = {cell: " ".join(cell.split()) for cell in self.filled}
-        return pd.Series(list(map(tidy.get, self.cells)))
+        codes, distinct = pd.factorize(np.array(self.cells, dtype=object))
+        tidy = [None if cell in self.missing else " ".join(cell.split()) for cell in distinct]
+        return pd.Series(pd.Series(tidy).array.take(codes))
 
     def not_numbers(self, mark: str | None) -> Any:
         """The column as truth values, dates or text, unless it is a spoilt column of numbers."""
         text = self.text()
-        distinct = set(text.dropna())
+        distinct = set(text.dropna().unique())
         if {cell.upper() for cell in distinct} <= {"TRUE", "FALSE"}:
             truth = text.str.upper().map({"TRUE": True, "FALSE": False})
             return truth.astype("boolean" if truth.hasnans else bool)

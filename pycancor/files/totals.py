@@ -34,7 +34,9 @@ _USUAL_LABEL = re.compile(r"(grand )?(totals?|sum|mean|average|median)\b", re.IG
 
 def _statistics(values: Array) -> dict[str, float]:
     """Of values in order."""
-    n, mean, sd = len(values), values.mean(), values.std()
+    n, mean = len(values), values.mean()
+    deviations = values - mean
+    sd = sqrt(np.einsum("i,i", deviations, deviations) / n)
     found = {"sum": n * mean, "mean": mean, "SD": sd * sqrt(n / (n - 1)), "population SD": sd}
     for name, share in _BY_RANK.items():
         below, part = divmod(share * (n - 1), 1)
