@@ -73,7 +73,12 @@ def map_new(
         raise CanCorrError(f"`{own.role}` was fitted without covariates. Leave out `partial`.")
     settings = Options(options.drop, options.center, options.tol)
     find = functools.partial(_found, arguments, partial, options.keys)
-    if partial is None and is_frame(data) and any(each.encoder for each in arguments):
+    if is_frame(data) and any(each.encoder for each in arguments):
+        if partial is not None:
+            raise CanCorrError(
+                "A formula finds a Dask DataFrame's covariates among its columns. Add them there, "
+                "and leave out `partial`."
+            )
         find(template(data, "new"))  # so that absent columns are refused now
         coded = DaskSource({"new": data}, settings, (Schema(tuple(arguments)), find))
         return coded.map_partitions(projection, columns, keep_incomplete=True)

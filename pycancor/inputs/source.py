@@ -60,8 +60,8 @@ class Options:
     """What the formula was warned about, for the report to repeat."""
     gaps: Mapping[Hashable, int] | None = None
     """The missing values of a formula's operands, which its coded columns no longer show."""
-    all_levels: bool = False
-    """Whether a formula's factors keep the levels that no row has, as later blocks may."""
+    sketch: bool = False
+    """Whether the rows are made up, to teach a formula its columns. Only their levels count."""
     names: tuple[Hashable, ...] | None = None
     """The user's names for the sets, if they are not X and Y."""
 

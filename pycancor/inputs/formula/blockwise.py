@@ -1,4 +1,4 @@
-"""A formula for rows that come in blocks. Its coding is learnt from a few rows with every level."""
+"""A formula for rows that come in blocks. Its coding is learnt from a few made-up rows."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from pycancor.aliases import FactorLevels
 from pycancor.errors import CanCorrError, CanCorrWarning, listing, quote, warn
-from pycancor.inputs.batch import WEIGHT_ROLES
+from pycancor.inputs.batch import WEIGHT_ROLES, Batch
 from pycancor.inputs.formula.design import Design
 from pycancor.inputs.formula.reading import read_formula, read_terms
 from pycancor.inputs.formula.scope import LEARNING, Scope, unqualified
@@ -22,7 +22,7 @@ from pycancor.inputs.formula.tree import Node
 from pycancor.inputs.formula.values import has_words
 from pycancor.inputs.frames import as_frame, column_names
 from pycancor.inputs.schema import Schema, absent_columns
-from pycancor.inputs.source import Options
+from pycancor.inputs.source import Options, check_not_blank
 
 Census = Callable[[list[Hashable]], Iterable[Iterable[Hashable]]]
 """Finds the distinct values of some columns, by a pass over all the rows."""
@@ -67,15 +67,6 @@ def _changes_type(name: Hashable) -> CanCorrError:
         f"Column {quote(name)} is text in some blocks and numbers in others. Read it as one type, "
         "as with `dtype` in pandas.read_csv."
     )
-
-
-def _check_rowwise(design: Design, sample: pd.DataFrame) -> None:
-    """Refuse a column whose value in a row changes with the rows beside it."""
-    whole = design(sample)
-    for rows in (slice(None, None, 2), slice(1, 4), slice(-1, None)):
-        alike = np.isclose(design(sample[rows]), whole[rows], rtol=1e-9, atol=0, equal_nan=True)
-        if not alike.all():
-            raise _needs_all_rows(whole.columns[alike.all(axis=0).argmin()])
 
 
 def _labelled(node: Node) -> Node:
@@ -146,57 +137,64 @@ class Formulation:
                     settled.add(node)
         return [scope.labels[n] for n in used], [scope.labels[n] for n in sorted(factors)], settled
 
+    def _sketch(self, blocks: Iterator[Any], seen: list[Any]) -> pd.DataFrame:
+        """Made-up rows. Each column has values from the first block in which it has any."""
+        found: dict[Hashable, pd.Series] = {}
+        blank: list[Hashable] = []
+        for block in blocks:
+            seen.append(block)
+            if column_names(block) is None:
+                raise CanCorrError("With a formula, each chunk must be a table with named columns.")
+            if not len(frame := as_frame(block, "data")):
+                continue
+            frame = with_declared(frame, self.levels)
+            sketch = _spread(frame, _ROWS)
+            for at, (name, column) in enumerate(frame.items()):
+                if name not in found and column.count():
+                    found[name] = _spread(column.dropna(), _ROWS)
+                sketch.isetitem(at, found.get(name, sketch.iloc[:, at]))
+            if not (blank := [name for name in self._needs(sketch)[0] if name not in found]):
+                return sketch
+        check_not_blank(dict.fromkeys(blank, 1), 1)
+        raise CanCorrError("No rows are left to fit: every block is empty. Give some rows.")
+
     def learn(
         self, blocks: Iterator[Any], census: Census | None, options: Options
     ) -> tuple[Coder, Options, Iterator[Any]]:
         """The coder and the options of a model, and the `blocks` again from their start."""
-        seen = []
+        seen: list[Any] = []
+        weights = {r: self.extras[r] for r in WEIGHT_ROLES if self.extras[r] is not None}
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CanCorrWarning)  # they would speak of only a few rows
-            for block in blocks:
-                seen.append(block)
-                if column_names(block) is None:
-                    raise CanCorrError(
-                        "With a formula, each chunk must be a table with named columns."
-                    )
-                if len(frame := as_frame(block, "data")):
-                    frame = with_declared(frame, self.levels)
-                    used, factors, settled = self._needs(frame)
-                    if len(frame := frame.dropna(subset=used)):
-                        break
-            else:
-                raise CanCorrError(
-                    "No rows are left to fit: no block has a complete one. Give some."
-                )
-            weights = {r: self.extras[r] for r in WEIGHT_ROLES if self.extras[r] is not None}
-            sample = _with_every_level(frame, factors, census).assign(
-                **dict.fromkeys(weights.values(), 1)
+            warnings.simplefilter("ignore", CanCorrWarning)  # they would speak of made-up rows
+            frame = self._sketch(blocks, seen)
+            used, factors, settled = self._needs(frame)
+            sketch = _with_every_level(frame, factors, census)
+            sketch = sketch.assign(**dict.fromkeys(weights.values(), 1))
+            loose = replace(options, drop=True, sketch=True)
+            inputs, learnt = read_formula(
+                self.formula, sketch, None, self.extras, self.context, loose, self.drop_cols
             )
-            loose = replace(options, drop=True, all_levels=True)
-            source = read_formula(
-                self.formula, sample, None, self.extras, self.context, loose, self.drop_cols
-            )
-            for design in source.options.encoders.values():
+            for design in learnt.encoders.values():
                 assert isinstance(design, Design)
-                if (term := design.unsettled(settled, _LABELLING)) is not None:
+                if (term := design.unsettled(sketch, settled, _LABELLING)) is not None:
                     raise _needs_all_rows(term)
-                _check_rowwise(design, sample)
-        for caution in source.options.cautions:
+        for caution in learnt.cautions:
             warn(caution)
-        options = replace(
-            source.options, drop=options.drop, all_levels=False, script=None, gaps=None
-        )
-        return (
-            Coder(source.schema, weights, {name: has_words(frame[name]) for name in used}),
-            options,
-            chain(seen, blocks),
-        )
+        schema = Schema.of(Batch.of(inputs, drop=True).tables, learnt.encoders)
+        coder = Coder(schema, weights, {name: has_words(frame[name]) for name in used})
+        options = replace(learnt, drop=options.drop, sketch=False, script=None, gaps=None)
+        return coder, options, chain(seen, blocks)
+
+
+def _spread(table: Any, size: int) -> Any:
+    """So many evenly spaced rows, repeated if need be."""
+    return table.iloc[np.linspace(0, len(table) - 1, size).astype(int)].reset_index(drop=True)
 
 
 def _with_every_level(
     frame: pd.DataFrame, factors: list[Hashable], census: Census | None
 ) -> pd.DataFrame:
-    """Some real rows, repeated, with all the levels of the `factors` written into them."""
+    """The rows again, with all the levels of the `factors` written into them."""
     known = {
         name: frame[name].cat.categories for name in factors if frame[name].dtype == "category"
     }
@@ -214,7 +212,7 @@ def _with_every_level(
         if len({isinstance(level, str) for level in known[name]}) > 1:
             raise _changes_type(name)
     size = max([_ROWS, *(2 * len(each) for each in known.values())])
-    sample = frame.iloc[np.linspace(0, len(frame) - 1, size).astype(int)].reset_index(drop=True)
+    sample = _spread(frame, size)
     for name, levels in known.items():
         column = pd.Series(np.resize(np.asarray(levels, dtype=object), size)).infer_objects()
         sample[name] = column if name in unknown else column.astype(frame[name].dtype)

@@ -19,7 +19,7 @@ from pycancor.inputs.batch import bad_cell
 from pycancor.inputs.formula import coding, values
 from pycancor.inputs.formula.factors import with_levels
 from pycancor.inputs.formula.operands import Evaluated, Operand
-from pycancor.inputs.formula.scope import Scope, unqualified
+from pycancor.inputs.formula.scope import Scope
 from pycancor.inputs.formula.spelling import name_of
 from pycancor.inputs.formula.terms import Expansion, is_number
 from pycancor.inputs.formula.tree import Expression, Node
@@ -49,9 +49,9 @@ class Design:
     """The terms of one part. Calling it on new data replays what `build` learnt."""
 
     def __init__(
-        self, role: str, part: Expression, expansion: Expansion, scope: Scope, all_levels: bool
+        self, role: str, part: Expression, expansion: Expansion, scope: Scope, sketch: bool
     ) -> None:
-        self.role, self._expansion, self._all_levels = role, expansion, all_levels
+        self.role, self._expansion, self._sketch = role, expansion, sketch
         kept = {node for term in expansion.terms for node in term}
         self._operands = {n: operand(role, part, n, scope) for n in expansion.operands if n in kept}
         used = (name for each in self._operands.values() for name in each.uses)
@@ -162,18 +162,14 @@ class Design:
             )
         return cautions
 
-    def unsettled(self, settled: Collection[Node], learners: Collection[str]) -> Hashable | None:
-        """An operand that may need all the rows.
-
-        That is by its code, for levels not `settled`, or as more than the `learners` learnt in it.
-        """
+    def unsettled(
+        self, sketch: pd.DataFrame, settled: Collection[Node], learners: Collection[str]
+    ) -> Hashable | None:
+        """An operand that may need all the rows, or levels that are not among those `settled`."""
+        columns = by_position(sketch[list(self._labels.values())])
         for node, each in self._operands.items():
-            levelled = (
-                node in self._levels and self._levels[node] is not _TRUTH and node not in settled
-            )
-            calls = (call.function or "" for call, kept in each.lessons.learnt.items() if kept)
-            learnt = any(unqualified(name) not in learners for name in calls)
-            if levelled or learnt or not each.is_rowwise:
+            levelled = self._levels.get(node, _TRUTH) is not _TRUTH and node not in settled
+            if levelled or not each.is_rowwise(columns, len(sketch), learners):
                 return each.label
         return None
 
@@ -184,9 +180,11 @@ class Design:
             return pd.Series([False, True])
         own = self._operands[node]
         with own.evaluating():
-            present = found.data[~gone].drop_duplicates().astype("category").sort_values()
+            present = (
+                found.data[~gone | self._sketch].drop_duplicates().astype("category").sort_values()
+            )
         # Empty levels that the user's Python code declared stay, as its contrasts may need them.
-        if self._all_levels:
+        if self._sketch:
             present = pd.Series(present.cat.categories, dtype=present.dtype)
         elif not own.lessons.opaque:
             present = present.cat.remove_unused_categories()
@@ -251,8 +249,19 @@ class Design:
             blocks = [np.empty((len(index), 0)), *(product.of(data) for product in self._products)]
         coded = np.hstack(blocks)
         coded = coded if len(self._kept) == coded.shape[1] else coded[:, self._kept]
-        coded[gone] = np.nan
+        if gone.any():
+            coded[gone] = self._blanks(found, gone)
         return pd.DataFrame(coded, index, pd.Index(self._names, tupleize_cols=False), copy=False)
+
+    def _blanks(self, found: Found, gone: Array) -> Array:
+        """The rows that are `gone`, with NaN in the columns to blame, or else in all."""
+        own = [
+            np.any([found[piece.operand].missing[gone] for piece in each.pieces], axis=0)
+            for each in self._products
+        ]
+        widths = [len(each.names) for each in self._products]
+        blamed = np.repeat(np.reshape(own, (-1, gone.sum())).T, widths, axis=1)[:, self._kept] > 0
+        return np.where(blamed | ~blamed.any(axis=1, keepdims=True), np.nan, 0.0)
 
     def __call__(self, new: Any) -> pd.DataFrame:
         data, wanted = as_frame(new, "new"), list(self._labels.values())

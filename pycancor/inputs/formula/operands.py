@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +14,7 @@ from pycancor.core.linalg import Array
 from pycancor.errors import CanCorrError, quote, warn
 from pycancor.inputs.formula import values
 from pycancor.inputs.formula.evaluation import Evaluator, Lessons
-from pycancor.inputs.formula.scope import Captured
+from pycancor.inputs.formula.scope import Captured, unqualified
 from pycancor.inputs.formula.tree import Node
 from pycancor.inputs.formula.values import NotReplayable
 from pycancor.inputs.tables import as_table
@@ -75,10 +75,18 @@ class Operand:
     _refusal: str = ""
     _witness: tuple[dict[str, pd.Series], Evaluated] | None = None
 
-    @property
-    def is_rowwise(self) -> bool:
-        """Whether no Python code in it can have looked across the rows."""
-        return not (self._refusal or self.lessons.opaque)
+    def is_rowwise(self, columns: Columns, n: int, learners: Collection[str]) -> bool:
+        """Whether no code in it can look across the `n` fitted rows, but for some `learners`."""
+        calls = (call.function or "" for call, kept in self.lessons.learnt.items() if kept)
+        if self._refusal or self.lessons.opaque or {*map(unqualified, calls)} - {*learners}:
+            return False
+        whole = self.replay(columns, pd.RangeIndex(n))
+        for rows in (slice(None, None, 2), slice(1, 4), slice(-1, None)):
+            some = {name: columns[name][rows].reset_index(drop=True) for name in self.uses}
+            part = self.replay(some, pd.RangeIndex(len(range(n)[rows])))
+            if not whole.agrees(rows, part, slice(None)):
+                return False
+        return True
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:

@@ -23,7 +23,7 @@ from pycancor.inputs.formula.terms import Expansion, expand
 from pycancor.inputs.formula.tokens import split_formula
 from pycancor.inputs.formula.tree import Expression, Node, as_term
 from pycancor.inputs.frames import as_frame
-from pycancor.inputs.source import MemorySource, Options, Script, check_not_blank, gather, weighting
+from pycancor.inputs.source import Options, Script, check_not_blank, gather, weighting
 from pycancor.inputs.tables import COPY_CELLS, as_table
 
 
@@ -44,8 +44,8 @@ def read_formula(
     context: Mapping[str, Any],
     options: Options,
     drop_cols: Collection[Hashable] = (),
-) -> MemorySource:
-    """The source of a model. `extras` are its covariates and weights, by their arguments' names."""
+) -> tuple[dict[str, Any], Options]:
+    """A model's tables by role, and its options. `extras` are its covariates and weights."""
     scope, parts, inputs, roles = read_terms(formula, data, subset, extras, context)
     with _shallow():
         coded, designs, cautions, gaps = _code(parts, inputs, scope, options, drop_cols)
@@ -54,9 +54,7 @@ def read_formula(
     script = _script(parts, scope)
     inputs = {role: (inputs | coded)[role] for role in roles}
     options = replace(options, weighting=weighting(inputs), formula=formula, encoders=designs)
-    return MemorySource(
-        inputs, replace(options, script=script, cautions=tuple(cautions), gaps=gaps)
-    )
+    return inputs, replace(options, script=script, cautions=tuple(cautions), gaps=gaps)
 
 
 @contextmanager
@@ -154,7 +152,7 @@ def _code(
     for role, part in parts.items():
         plain = _plain_columns(part, scope)
         if plain is None or left_out[role]:
-            designs[role] = Design(role, part.text, part.expansion, scope, options.all_levels)
+            designs[role] = Design(role, part.text, part.expansion, scope, options.sketch)
         else:
             coded[role] = plain
     unused = {role: _subtracted(part) for role, part in parts.items()}
@@ -167,7 +165,7 @@ def _code(
         table = as_table(given["freq_weights"], "freq_weights")
         counts = table.values()[:, 0] if largest_weight(table) else None
     found = {role: design.evaluate(scope, counts) for role, design in designs.items()}
-    gone, gaps = np.zeros(len(index), dtype=bool), dict[Hashable, int]()
+    gone, gaps = np.full(len(index), options.sketch), dict[Hashable, int]()
     for role, design in designs.items():
         if not options.drop:
             design.check_complete(found[role], index)
@@ -185,7 +183,7 @@ def _code(
                 else:
                     counted += [0] * piece.shape[1]
             gaps |= zip(table.names, counted, strict=True)
-    if gone.all() and designs:
+    if gone.all() and designs and not options.sketch:
         check_not_blank(gaps, len(index))
         raise CanCorrError(
             "No rows are left to fit: every row has a missing value. Give some complete rows."

@@ -12,7 +12,7 @@ from pycancor.inputs.formula.reading import read_formula
 from pycancor.inputs.frames import as_frame
 from pycancor.inputs.lazy import DaskSource
 from pycancor.inputs.partitions import is_frame
-from pycancor.inputs.source import Options, Source
+from pycancor.inputs.source import MemorySource, Options, Source
 
 
 def of_table(request: Formulation, data: Any, subset: Any, options: Options) -> Source:
@@ -20,8 +20,10 @@ def of_table(request: Formulation, data: Any, subset: Any, options: Options) -> 
     if not (is_frame(data) and data.ndim == 2):
         frame = with_declared(as_frame(data, "data"), request.levels)
         extras, context = request.extras, request.context
-        return read_formula(
-            request.formula, frame, subset, extras, context, options, request.drop_cols
+        return MemorySource(
+            *read_formula(
+                request.formula, frame, subset, extras, context, options, request.drop_cols
+            )
         )
     if subset is not None:
         raise CanCorrError("`subset` does not apply to a Dask DataFrame. Filter that instead.")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
 
-from pycancor import CanCorr, CanCorrError
+from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from tests.support import close, frame, same_fit
 
 
@@ -91,6 +91,9 @@ def test_chunks_and_dask_equal_the_fit_in_memory(formula, options):
     close(res.predict(lazy).compute().loc[whole.x.scores.index], whole.predict(), 1e-9)
     with pytest.raises(CanCorrError, match="lack 'a'"):
         res.x.transform(lazy.drop(columns="a"))
+    if "|" in formula:
+        with pytest.raises(CanCorrError, match="leave out `partial`"):
+            res.predict(lazy, partial=lazy)
 
 
 def test_on_worker_processes_with_unknown_categories():
@@ -149,3 +152,35 @@ def test_a_column_that_changes_type_is_refused(term):
     chunks = [frame().assign(g=[1, 2] * 30), frame(1).assign(g=["01", "02", "x"] * 20)]
     with pytest.raises(CanCorrError, match="'g' is text in some blocks"):
         CanCorr.from_chunks(chunks, formula=f"u + v ~ a + {term}")
+
+
+def ordered_rows():
+    data = frame(0, 200).assign(x=np.linspace(0.01, 10, 200), k=np.repeat([1, 2, 3, 4], 50))
+    data = data.assign(j=data.k + data.f, early=data.a.where(data.x < 5))
+    return data.assign(late=data.b.where(data.x >= 5), s=["n/a"] * 30 + ["1.5", "4"] * 85)
+
+
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+@pytest.mark.parametrize(
+    "terms",
+    ["factor(k) + log(j - k)", "factor(k) + ifelse(k > 1, log(x %/% 2.5), 0)", "log(x - 2)",
+     "cut(x, c(2, 5, 8))", "ifelse(x < 5, early, late)", "as.numeric(s)"],
+)  # fmt: skip
+def test_no_block_need_have_a_row_that_can_be_fitted(terms):
+    data, formula = ordered_rows(), f"u + v ~ c + {terms}"
+    whole = CanCorr.from_formula(formula, data).fit()
+    for model in (
+        CanCorr.from_chunks(chunked(data), formula=formula, missing="drop"),
+        CanCorr.from_formula(formula, dd.from_pandas(data, 10)),
+    ):
+        close(model.fit().x.coef, whole.x.coef, 1e-9)
+
+
+def test_only_the_columns_with_gaps_are_blamed():
+    chunks, formula = chunked(ordered_rows()), "u + v ~ g + c + early"
+    with pytest.warns(CanCorrWarning, match=r"are in 'early' \(100\)\."):
+        CanCorr.from_chunks(chunks, formula=formula, missing="drop").fit()
+    with pytest.raises(CanCorrError, match="column 'early' has a missing value"):
+        CanCorr.from_chunks(chunks, formula=formula)
+    with pytest.raises(CanCorrError, match="'late' is missing in every row"):
+        CanCorr.from_chunks(chunks[:3], formula="u ~ g + late", missing="drop")
