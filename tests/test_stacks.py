@@ -44,3 +44,11 @@ def test_too_few_rows():
 def test_bad_stacks(x):
     with pytest.raises(CanCorrError, match="`x` has"):
         batch_cancorr(x, [sample()[1]] * 2)
+
+
+def test_ill_conditioned_members_keep_their_digits():
+    rng = np.random.default_rng(0)
+    x = np.round(100 * rng.normal(size=(30, 100, 4)))
+    y, mixed = x + 100 * rng.normal(size=x.shape), x.copy()
+    mixed[:, :, 1] += 10**6 * x[:, :, 0]  # whole numbers, so the span is exactly the same
+    close(batch_cancorr(mixed, y), list(map(textbook_cancorr, x, y)), 1e-13)

@@ -36,15 +36,17 @@ def summarise(rows: Rows, sets: Iterable[Array], threaded: bool = True) -> Momen
 def is_summary_of(moments: Moments, rows: Rows) -> bool:
     """Whether `rows` are still those of `moments`, judged by one combination of all the columns."""
     turns = np.sin(np.arange(1.0, rows.width + 1))
-    scale = nonzero(norms(moments.root) + 1e-15 * np.abs(moments.shift))
-    probe = ((turns + np.sign(turns)) / sqrt(rows.width) / scale)[:, None]
-    combined = Projection(np.arange(rows.width), moments.shift, probe).of(rows)
+    scale = nonzero(norms(moments.root) + 1e-15 * np.abs(moments.shift)).clip(1e-300)
+    probe = ((turns + np.sign(turns)) / sqrt(rows.width))[:, None]
+    origin = moments.shift, moments.offset
+    projection = Projection.standardising(np.arange(rows.width), origin, scale, probe)
+    combined = replace(projection, level=None).of(rows)
     try:
         now = summarise(replace(rows, parts=(combined,), width=1), [np.arange(1)])
     except BadCell:
         return False
-    variance = np.sum((moments.root @ probe) ** 2)
-    moved = np.sum(now.root**2) - variance, (now.shift + now.offset - moments.offset @ probe)[0]
+    variance = np.sum((moments.root / scale @ probe) ** 2)
+    moved = np.sum(now.root**2) - variance, (now.shift + now.offset - projection.level)[0]
     return (
         (now.count, now.dropped) == (moments.count, moments.dropped)
         and bool(np.abs(moved).max() < 1e-11 * max(variance, 1.0))

@@ -32,6 +32,18 @@ class Projection:
     matrix: Array
     level: Array | None = None
     finish: Callable[[Array], Array] | None = None
+    scale: Array | None = None
+    """What to divide the columns by first, where that cannot be left to `matrix`."""
+
+    @classmethod
+    def standardising(
+        cls, columns: Array, origin: tuple[Array, Array], scale: Array, matrix: Array
+    ) -> Projection:
+        """`matrix` times the columns, less both parts of their `origin` and over their `scale`."""
+        shift, level = origin[0], (origin[1] / scale) @ matrix
+        if scale.min() < 1e-250:
+            return cls(columns, shift, matrix, level, scale=scale)
+        return cls(columns, shift, matrix / scale[:, None], level)
 
     def of(self, rows: Rows) -> Array:
         """Its value in all the `rows`."""
@@ -58,6 +70,8 @@ class Projection:
             some = chosen[at : at + step]
             place, target = slice(some.start, some.stop, some.step), out[at : at + step]
             block = rows.centred(place, self.shift, buffer[: len(some)])
+            if self.scale is not None:
+                block /= self.scale
             np.matmul(block, self.matrix, out=target, casting="same_kind")
             if self.level is not None:
                 subtract(target, self.level, target)

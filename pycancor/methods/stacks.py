@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pycancor.core import memory
+from pycancor.core import memory, polish
 from pycancor.core.basis import ROUNDINGS, SLIGHT, TOL, distinct
-from pycancor.core.linalg import Array, nonzero
+from pycancor.core.linalg import Array, nonzero, qr, solve
 from pycancor.core.moments import varies
 from pycancor.errors import CanCorrError, plural, warn
 
@@ -52,12 +52,18 @@ def _bases(stack: Array) -> tuple[Array, Array]:
     if stack.dtype.kind == "f" and stack.dtype.itemsize < 8:  # as CanCorr, by the stored precision
         size = np.hypot(1, np.sqrt(stack.shape[-2]) * np.abs(first) / nonzero(largest * lengths))
         noise = ROUNDINGS * np.finfo(stack.dtype).eps * size[..., 0, :]
-    doubt = TOL if noise is None else SLIGHT
+    doubt = 1 / polish.WORTHWHILE if noise is None else SLIGHT
     for at in map(
         tuple, np.argwhere(np.abs(np.diagonal(r, axis1=-2, axis2=-1)).min(axis=-1) <= doubt)
     ):
         found = distinct(columns[at], floors[at], None if noise is None else noise[at])
-        q[at], ranks[at] = np.pad(found.q, [(0, 0), (0, q.shape[-1] - found.rank)]), found.rank
+        # As in `polish`: make the basis again from the rows themselves, in extended precision.
+        exact = stack[at][:, found.kept].astype(np.longdouble) - first[at][:, found.kept]
+        exact = (
+            (exact - exact.mean(axis=0)) / largest[at][:, found.kept] / lengths[at][:, found.kept]
+        )
+        again = qr((exact @ solve(found.r, np.eye(found.rank))).astype(float))[0]
+        q[at], ranks[at] = np.pad(again, [(0, 0), (0, q.shape[-1] - found.rank)]), found.rank
     return q, ranks
 
 

@@ -138,7 +138,8 @@ class Fit:
 
     def spread(self, at: int, weights: Array) -> Array:
         """The standard deviation that the fit's scaling gives each variate."""
-        coef = weights / nonzero(self.sd(at))[:, None]
+        with np.errstate(over="ignore"):  # in the least units, and most scalings do not look
+            coef = weights / nonzero(self.sd(at))[:, None]
         return np.ravel(
             multipliers(coef, self.convention.scaling, self.divisor) * np.ones(coef.shape[1])
         )
@@ -193,8 +194,8 @@ class Fit:
         schema, scale = self.source.schema, self.scale
         at = np.concatenate([np.arange(schema.width)[argument.place] for argument in arguments])
         shift, offset = self.origin
-        matrix = matrix[at] / scale[at, None]
-        projection = Projection(at, shift[at], matrix, offset[at] @ matrix, finish)
+        projection = Projection.standardising(at, (shift[at], offset[at]), scale[at], matrix[at])
+        projection = replace(projection, finish=finish)
         if new is None:
             return self.source.map(projection, labels, purpose)
         self.need_means(purpose)

@@ -182,3 +182,13 @@ def test_rows_that_changed_before_the_fit_do_not_polish_it():
     expected, model = CanCorr(y, x).fit().cancorr, CanCorr(y, x)
     y[:] = y[::-1].copy()
     close(model.fit().cancorr, expected, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+@pytest.mark.parametrize("unit", [2.0**-1000, 2.0**-1030])
+def test_scores_of_large_input_in_the_least_units(unit):
+    x, y = (np.round(each * 8) for each in sample(0, 200_000))
+    expected = CanCorr(y, x).fit().x.scores
+    close(
+        CanCorr(y, np.c_[x * [1, unit, 1], np.full(len(x), 1e-300)]).fit().x.scores, expected, 1e-9
+    )
