@@ -76,9 +76,10 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
+        package = {"docx": "python-docx", "sklearn": "scikit-learn"}.get(module, module)
         raise ImportError(
-            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
-            f'In pycancor\'s source folder, run: pip install ".[{extra}]"'
+            f"{purpose} needs {package}, which is not installed. Install that, or in pycancor's "
+            f'source folder run: pip install ".[{extra}]"'
         ) from error
 
 

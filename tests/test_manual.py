@@ -21,9 +21,10 @@ def test_links_lead_somewhere():
             linked = page.parent / target if target else page
             assert linked.is_file(), (page.name, target)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text(
-                    encoding="utf-8"
-                ).lower().replace("-", " ")
+                headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                ]
 
 
 def test_docstring_example():

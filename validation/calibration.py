@@ -1,6 +1,6 @@
 """Sizes and power of the tests, and coverage of the intervals, by simulation.
 
-``python -m validation.calibration`` prints the tables in docs/inference.md, and fails if a figure
+``python -m validation.calibration`` prints the tables in docs/calibration.md, and fails if a figure
 is out of its bounds. It needs no R.
 """
 

@@ -116,7 +116,7 @@ def _transport(engine: Engine) -> Callable[[bytes], bytes]:
     if engine != "rpy2":
         if _rscript():
             return _through_rscript
-        faults.append("Rscript was not found. Install R, and put it on the PATH or set R_HOME.")
+        faults.insert(0, "Rscript was not found. Install R, and put it on the PATH or set R_HOME.")
     raise ImportError(" ".join(faults if engine != "rpy2" else [*faults, 'Try engine="rscript".']))
 
 

@@ -46,7 +46,7 @@ def beside_tables(page: Page, charts: Sequence[Chart], kind: str) -> dict[int, l
         if charts:
             require("matplotlib", "plot", "Plotting")
     except ImportError as error:
-        warn(f"The page has no plots. {error}")
+        warn(f"The report has no plots. {error}")
         return {}
     places, images = (
         {grid.title: at for at, grid in enumerate(page.grids)},

@@ -160,8 +160,10 @@ def section(fit: Fit, table: Any) -> Section:
     whole = " of whole groups" * table.attrs["grouped"]
     note = (
         f"{how} {plural(table.attrs['folds'], 'fold')}{whole}. All of the fit, with any tuning, "
-        "was made again in each, so nothing flatters these."
+        "was made again in each, so the fitting does not flatter these."
     )
+    if "pooled" in table.index:
+        note += " A weak pair's pooled r can be large by chance: five folds are steadier."
     note += " Folds in which a pair has no correlation are left out." * bool(
         table.isna().any(axis=None)
     )

@@ -115,7 +115,10 @@ class PlotMethods:
         bootstrap: BootstrapResults | None = None,
         alpha: float = 0.05,
     ) -> Figure:
-        """Plot the coefficients of `pair`, with the 1 - `alpha` intervals of a `bootstrap`."""
+        """Plot the coefficients of `pair`, `standardized` or raw.
+
+        With a `bootstrap`, they get its intervals of level 1 - `alpha`.
+        """
         at, standardized = self._pair(pair), check_flag("standardized", standardized)
         return figure(charts.coef(self._fit, self._sets, at, standardized, bootstrap, alpha), ax)
 
