@@ -38,9 +38,11 @@ def is_summary_of(moments: Moments, rows: Rows) -> bool:
     turns = np.sin(np.arange(1.0, rows.width + 1))
     scale = nonzero(norms(moments.root) + 1e-15 * np.abs(moments.shift)).clip(1e-300)
     probe = ((turns + np.sign(turns)) / sqrt(rows.width))[:, None]
-    origin = moments.shift, moments.offset
+    # Near the origin the columns need no centring, which would take as long as all the rest.
+    shift = moments.shift * (np.abs(moments.shift) * (sqrt(rows.width) / 1e3) > scale)
+    origin = shift, (moments.shift - shift) + moments.offset
     projection = Projection.standardising(np.arange(rows.width), origin, scale, probe)
-    combined = replace(projection, level=None).of(rows)
+    combined = replace(projection, level=None).of(replace(rows, drop=False))
     try:
         now = summarise(replace(rows, parts=(combined,), width=1), [np.arange(1)])
     except BadCell:

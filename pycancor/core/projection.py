@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -66,18 +67,28 @@ class Projection:
         """Put its value in the `chosen` rows, which have only its columns, into `out`."""
         step = _step(rows)
         buffer = np.empty((min(step, len(chosen)), rows.width), self.matrix.dtype, rows.order)
+        # With nothing to subtract, a few parts are quicker to multiply where they are.
+        in_place = not (self.shift.any() or rows.drop or rows.parts[3:]) and self.scale is None
         for at in range(0, len(chosen), step):
             some = chosen[at : at + step]
             place, target = slice(some.start, some.stop, some.step), out[at : at + step]
-            block = rows.centred(place, self.shift, buffer[: len(some)])
-            if self.scale is not None:
-                block /= self.scale
-            np.matmul(block, self.matrix, out=target, casting="same_kind")
+            if in_place:
+                products = (values @ self.matrix[own] for own, values in rows.pieces(place))
+                target[...] = reduce(np.add, products)
+            else:
+                self._multiply(
+                    rows.centred(place, self.shift, buffer[: len(some)]), target, rows.drop
+                )
             if self.level is not None:
                 subtract(target, self.level, target)
-            if rows.drop:  # a BLAS may skip the zeros of `matrix`, and with them a NaN
-                target[np.isnan(block @ np.ones(rows.width))] = np.nan
         return out
+
+    def _multiply(self, block: Array, target: Array, has_gaps: bool) -> None:
+        if self.scale is not None:
+            block /= self.scale
+        np.matmul(block, self.matrix, out=target, casting="same_kind")
+        if has_gaps:  # a BLAS may skip the zeros of `matrix`, and with them a NaN
+            target[np.isnan(block @ np.ones(block.shape[1]))] = np.nan
 
 
 @dataclass(frozen=True)
