@@ -176,10 +176,11 @@ def test_many_rows_keep_the_digits_of_a_correlation_near_one():
     close(np.sin(CanCorr(y, x).fit().angles.iloc[0]) ** 2 / left, 1, 1e-8)
 
 
-def test_rows_that_changed_before_the_fit_do_not_polish_it():
+@pytest.mark.parametrize("center", [True, False])
+def test_rows_that_changed_before_the_fit_do_not_polish_it(center):
     x, y = sample(0, 200_000, 3, 3)
     x[:, 2] = x[:, 0] + 1e-4 * x[:, 2]
-    expected, model = CanCorr(y, x).fit().cancorr, CanCorr(y, x)
+    expected, model = CanCorr(y, x, center=center).fit().cancorr, CanCorr(y, x, center=center)
     y[:] = y[::-1].copy()
     close(model.fit().cancorr, expected, 1e-9)
 
