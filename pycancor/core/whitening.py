@@ -26,8 +26,8 @@ def whitened_pass(
     """Summarise `rows`, or give None if whitening each of the `sets` is not enough."""
     if first.constant.any():
         return None
-    lower = np.tril(first.scaled)
-    scaled, whiten = lower + np.tril(lower, -1).T, np.zeros_like(lower)
+    scaled = np.tril(first.scaled) + np.tril(first.scaled, -1).T
+    whiten = np.zeros_like(scaled)
     with threads.for_matrices(rows.width):
         for columns in sets:
             root, inflation = gram.cholesky(scaled[np.ix_(columns, columns)])
@@ -36,19 +36,22 @@ def whitened_pass(
             whiten[np.ix_(columns, columns)] = solve(root, np.eye(len(root)))
         if gram.accurate_root(dot(whiten.T, dot(scaled, whiten)), sets) is None:
             return None
-    shift, matrix = first.shift + first.offset, whiten / first.sd[:, None]
-    projected = Projection(np.arange(rows.width), shift, matrix).lazily(rows)
-    second = gram.cross_products(projected, threaded)
-    white = second.moments(projected, sets) if second else None
-    if white is None:
+    shift = first.shift + first.offset
+    whiten /= first.sd[:, None]
+    projected = Projection(np.arange(rows.width), shift, whiten).lazily(rows)
+    if (white := _summary(projected, sets, threaded)) is None:
         return None
     with threads.for_matrices(rows.width):
-        # Not `whiten` but `matrix`, with its rounding, is what made the columns.
-        back = solve(
-            matrix, np.vstack([white.shift + white.offset, white.root]).T, transpose=True
-        ).T
-        unit = back[1:] / first.sd
-        if not np.abs(dot(unit.T, unit) - scaled).max() <= _AGREEMENT:
-            return None
+        parts = white.root.T, (white.shift + white.offset)[:, None]
+        root, (offset,) = (solve(whiten, each, transpose=True).T for each in parts)
+        unit = root / first.sd
+        scaled -= dot(unit.T, unit)
+    if not np.abs(scaled).max() <= _AGREEMENT:
+        return None
     head = gram.first_rows(rows)
-    return replace(white, root=back[1:], shift=shift, offset=back[0], head=head, whitened=white)
+    return replace(white, root=root, shift=shift, offset=offset, head=head, whitened=white)
+
+
+def _summary(rows: Rows, sets: Sequence[Array], threaded: bool) -> Moments | None:
+    products = gram.cross_products(rows, threaded)
+    return products.moments(rows, sets) if products else None
