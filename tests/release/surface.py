@@ -1,6 +1,6 @@
 """Describe all that a user's program can depend on, as plain data.
 
-With a release first on the path, ``python tests/release/surface.py FILE.json`` records it.
+At a release, ``python -m tests.release.surface tests/release/VERSION.json`` records it.
 """
 
 import dataclasses
@@ -21,9 +21,16 @@ import pandas as pd
 import pycancor
 from pycancor.cli import main
 from pycancor.r.compare import RComparison
+from pycancor.sklearn import CanonicalCorrelation
 
 MODEL = ["data.csv", "--formula", "u + v ~ a + b"]
 RESAMPLED = [*MODEL, "--permutations", "19", "--blocks", "g", "--bootstrap", "20", "--seed", "1"]
+STORED = {
+    "classical": RESAMPLED,
+    "ridge": [*MODEL, "--ridge", "cv"],
+    "sparse": [*MODEL, "--sparse", "0.1", "--cv", "3", "--seed", "1"],
+    "pca": [*MODEL, "--pca", "2"],
+}
 COMMANDS = [
     ["--help"],
     ["--version"],
@@ -46,11 +53,12 @@ COMMANDS = [
 ]
 # What to pass to the methods that cannot be called bare.
 ARGUMENTS = {
-    "permutation_test": lambda d: (19, None, 0),
-    "bootstrap": lambda d: (20, 0),
+    "permutation_test": lambda d: (19,),
+    "bootstrap": lambda d: (20,),
     "approximation_error": lambda d: (1,),
     "rotate": lambda d: (1,),
     "transform": lambda d: (d,),
+    "evaluate": lambda d: (d,),
     "inverse_transform": lambda d: (np.ones((2, 1)),),
 }
 
@@ -107,8 +115,10 @@ def explore(value, names=None):
             if name == "compare_with_r" and type(value) is not pycancor.CanCorrResults:
                 member()  # refuses before it looks for R
             elif not name.startswith(("plot_", "compare_with_r")):
-                with suppress(TypeError):  # a method that a later release added
-                    found[name]["gives"] = shape(member(*ARGUMENTS.get(name, lambda d: ())(data())))
+                seed = {"rng": 0} if "rng" in inspect.signature(member).parameters else {}
+                with suppress(TypeError):  # one that needs other arguments
+                    given = ARGUMENTS.get(name, lambda d: ())(data())
+                    found[name]["gives"] = shape(member(*given, **seed))
         except pycancor.CanCorrError:
             found[name] = "refused"
     return found
@@ -119,10 +129,13 @@ def library():
     model = pycancor.CanCorr(d[["u", "v"]], d[["a", "b"]])
     res = model.fit()
     boot = res.bootstrap(20, 0)
-    functions = [getattr(pycancor, name) for name in ("cancor", "layout_cancorr", "read_table")]
-    functions += [pycancor.CanCorr, pycancor.datasets.decathlon, pycancor.datasets.premier_league]
+    functions = [f for name in pycancor.__all__ if inspect.isfunction(f := getattr(pycancor, name))]
+    functions += [pycancor.CanCorr, pycancor.MultiCanCorr, CanonicalCorrelation]
+    functions += [pycancor.datasets.decathlon, pycancor.datasets.premier_league]
     functions += [getattr(model, n) for n in members(model) if n.startswith(("fit", "from_"))]
     others = {"ridge": model.fit_regularized("cv", rng=0), "nonnegative": model.fit_nonnegative(0)}
+    others |= {"sparse": model.fit_sparse(rng=0), "pca": model.fit_pca(2)}
+    several = pycancor.MultiCanCorr({"p": d[["a", "b"]], "q": d[["u"]], "r": d[["v"]]})
     return {
         "names": dict.fromkeys(pycancor.__all__, True),
         "datasets": dict.fromkeys(pycancor.datasets.__all__, True),
@@ -137,6 +150,7 @@ def library():
             | {"x": explore(other.x, members(res.x)), "y": explore(other.y, members(res.y))}
             for name, other in others.items()
         },
+        "several": {"parameters": parameters(several.fit), "gives": explore(several.fit())},
         "bootstrap": {
             what: {"se": shape(boot.se(what)), "conf_int": shape(boot.conf_int(what))}
             for what in (f"{s}.{t}" for s in "xy" for t in ("coef", "std_coef", "loadings"))
@@ -179,7 +193,7 @@ def command():
         found["status"] = {" ".join(arguments): run(arguments)[0] for arguments in COMMANDS}
         found["flags"] = dict.fromkeys(re.findall(r"^  (--[\w-]+)", run(["--help"])[1], re.M), True)
         found["scores"] = Path("s.csv").read_text().partition("\n")[0]
-        for name, arguments in {"classical": RESAMPLED, "ridge": [*MODEL, "--ridge", "cv"]}.items():
+        for name, arguments in STORED.items():
             run([*arguments, "--output", "r.json", "--output", "r.xlsx"])
             found["json"][name] = keys(json.loads(Path("r.json").read_bytes()))
             found["sheets"][name] = dict.fromkeys(openpyxl.load_workbook("r.xlsx").sheetnames, True)
