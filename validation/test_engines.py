@@ -79,6 +79,13 @@ def test_where_r_cannot_read_it_only_the_columns_are_compared(term, engine):
     assert "Only the columns were compared" in str(comparison)
 
 
+def test_dates_do_not_reach_r_as_text(engine):
+    data = frame().assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(60) % 6, "D"))
+    comparison = compare("u ~ I(day > '2020-01-03')", engine, data)
+    assert comparison.ok
+    assert "the times in 'day'" in str(comparison)
+
+
 def test_names_and_strings_reach_r_as_data(engine, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "file.create('ran')"

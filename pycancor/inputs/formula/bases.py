@@ -190,9 +190,7 @@ def stateful(
     def learn() -> dict[str, Any]:
         state: dict[str, Any] = {}
         if memory.counts is not None and values.is_rows(x, len(memory.counts)):
-            what = f"{transform.__name__}(), with a row for each frequency,"
-            limits.reserve(20 * memory.counts.sum(), what, "Use bs() or ns().")
-            rows = np.repeat(np.arange(len(x)), memory.counts.astype(int))
+            rows = values.repetitions(memory.counts, transform.__name__, "Use bs() or ns().")
             repeated = x.iloc[rows] if isinstance(x, pd.Series | pd.DataFrame) else x[rows]
             transform(repeated, *args, _state=state, **keywords)
         return state

@@ -8,7 +8,7 @@ import keyword
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -17,7 +17,7 @@ import pandas as pd
 
 from pycancor.core.linalg import Array
 from pycancor.errors import warn
-from pycancor.inputs.formula import bases, elementary, operators, values
+from pycancor.inputs.formula import bases, elementary, operators, summaries, values
 from pycancor.inputs.formula.factors import levels_in_use, with_levels
 from pycancor.inputs.formula.scope import FUNCTIONS, LEARNING, Captured, predefined, unqualified
 from pycancor.inputs.formula.tree import Node
@@ -36,17 +36,25 @@ class Lessons:
     """What an operand learnt from the fitted rows.
 
     `opaque` is whether Python code ran on them, which could have done anything; and `estimates`
-    whether it reduced them to a number, which it would do again on new rows.
+    whether it reduced them to a number, which it would do again on new rows. `overruled` counts
+    the rows in which it made a value of a gap, and the gap was put back.
     """
 
     learnt: dict[Node, dict[Any, Any]] = field(default_factory=dict)
     opaque: bool = False
     estimates: bool = False
+    overruled: int = 0
 
 
 def _mentions(node: Node, names: set[str]) -> bool:
     texts = (each.value for each in node.walk() if each.kind in ("name", "attribute", "python"))
     return any(text in names or not names.isdisjoint(re.findall(r"\w+", text)) for text in texts)
+
+
+def _compares(node: Node) -> bool:
+    """Whether there is a comparison, which is missing in R and has a value in Python."""
+    texts = (each.value for each in node.walk() if each.kind in ("binary", "python"))
+    return any(re.search("[<>]|[=!]=", text) for text in texts)
 
 
 class _Counting(ast.NodeTransformer):
@@ -111,6 +119,8 @@ class Evaluator:
             among = node.value == "%in%" or (node.value in ("in", "not in") and np.ndim(args[0]))
             if among and any(self._column(each) is not None for each in node.args[1].walk()):
                 args[1] = self._memory(node)(partial(self._distinct, args[1]))
+            if node.value == "@" and not self.replaying:  # it sums over its right side's rows
+                self.lessons.estimates |= is_rows(values.plain(args[1]), self.n)
             result = operators.binary(node.value, *args)
             gap_test = self.as_stored and node.args[0] == node.args[1]  # DataFrame.query's a != a
             lenient = (self._lenient or gap_test) and node.value in operators.COMPARE
@@ -171,7 +181,23 @@ class Evaluator:
             inspect.signature(function).bind(*args, **keywords)
         except TypeError as error:
             raise TypeError(f"these arguments of {name}() are not supported ({error})") from None
-        return function(*args, **keywords)
+        result = function(*args, **keywords)
+        if self.counts is None or name not in summaries.FUNCTIONS or is_rows(result, self.n):
+            return result
+        # Python code can pick rows or move them, and their frequencies do not follow.
+        moved = not all(values.is_in_place(each, self.n) for each in (*args, *given.values()))
+        if moved and any(map(self._is_pythons, node.walk())):
+            return self._repeated(name)(node)[0]
+        return result
+
+    def _repeated(self, name: str) -> Evaluator:
+        """The same, with each row as often as its frequency."""
+        assert self.counts is not None
+        rows = values.repetitions(self.counts, name, "Make the column before the fit.")
+        columns = {k: each.iloc[rows].reset_index(drop=True) for k, each in self.columns.items()}
+        captured = Captured(self.captured)
+        captured |= {k: v.take(rows, axis=0) for k, v in captured.items() if is_rows(v, self.n)}
+        return replace(self, columns=columns, n=len(rows), captured=captured, counts=None)
 
     def _masked(self, node: Node) -> Any:
         """Python's own operations, with gaps put back where their input had them."""
@@ -185,6 +211,9 @@ class Evaluator:
         if hasattr(result, "__formulaic_metadata__") or isinstance(result, Mapping):
             self._hidden |= missing
             return result
+        if not (self.replaying or _compares(node)):
+            made = int(np.sum(missing & ~values.row_gaps(result)))
+            self.lessons.overruled = max(self.lessons.overruled, made)
         return values.masked(values.plain(result), missing)
 
     def _handed(self, value: Any, inputs: list[Array]) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pycancor.core.linalg import Array
-from pycancor.errors import CanCorrError, quote, warn
+from pycancor.errors import CanCorrError, plural, quote, warn
 from pycancor.inputs.formula import values
 from pycancor.inputs.formula.evaluation import Evaluator, Lessons
 from pycancor.inputs.formula.scope import Captured, unqualified
@@ -118,6 +118,13 @@ class Operand:
                 f"The Python code in `{self.role}` term {quote(self.label)} counts each row once, "
                 "whatever its `freq_weights`. mean(), median(), sd() and quantile() honour them."
             )
+        if self.lessons.overruled:
+            warn(
+                f"`{self.role}` term {quote(self.label)} counts as missing in "
+                f"{plural(self.lessons.overruled, 'row')} where its input is, though its Python "
+                "code gave a value there. To keep those, use fillna() in the term or make the "
+                "column before the fit."
+            )
         heads = {n.value.partition(".")[0] for n in self.node.walk() if n.kind == "name"}
         if any(values.is_rows(self.captured.get(head), len(index)) for head in heads):
             self._refusal = "it uses a variable of the caller's that holds the fitted rows"
@@ -137,12 +144,16 @@ class Operand:
                 raise NotReplayable(self._refusal)
             found = self._evaluate(columns, index, True, None)
             if self._witness is not None:
-                # Code that treats each row alone gives the same for old and new rows together.
+                # Code that treats each row alone gives the same for old and new rows shuffled.
                 old, seen = self._witness
-                both = {k: pd.concat([old[k], columns[k]], ignore_index=True) for k in old}
                 size = len(seen.missing)
-                joint = self._evaluate(both, pd.RangeIndex(size + len(index)), True, None)
-                parts = ((seen, slice(0, size)), (found, slice(size, None)))
+                order = np.random.default_rng(0).permutation(size + len(index))
+                both = {
+                    k: pd.concat([old[k], columns[k]]).iloc[order].reset_index(drop=True)
+                    for k in old
+                }
+                joint = self._evaluate(both, pd.RangeIndex(len(order)), True, None)
+                parts = list(zip((seen, found), np.split(order.argsort(), [size]), strict=True))
                 if not all(part.agrees(slice(None), joint, rows) for part, rows in parts):
                     raise NotReplayable("the value that it gives a row depends on the other rows")
         return found

@@ -236,5 +236,8 @@ def _script(parts: Mapping[str, Terms], scope: Scope) -> Script:
         texts = {r: writer.text(p.text, p.dot, r == "endog") for r, p in parts.items()}
     except PythonsOwn as error:
         return Script({}, {}, None, f"{quote(error.args[0])} is Python's")
-    columns = scope.columns(list(writer.aliases)).set_axis(list(writer.aliases.values()), axis=1)
+    columns = scope.columns(list(writer.aliases))
+    if dated := [name for name, kind in columns.dtypes.items() if kind.kind in "mM"]:
+        return Script({}, {}, None, f"the times in {quote(dated[0])} are Python's")
+    columns = columns.set_axis(list(writer.aliases.values()), axis=1)
     return Script(texts, writer.constants, columns.copy(deep=columns.size <= COPY_CELLS), "")

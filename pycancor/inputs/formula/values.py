@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from pycancor.core import memory as limits
 from pycancor.core.linalg import Array
 
 T = TypeVar("T")
@@ -40,6 +41,8 @@ class Memory:
     def __call__(self, estimate: Callable[[], T], key: Any = None) -> T:
         if not self.replaying:
             self.learnt[key] = estimate()
+        elif key not in self.learnt:
+            raise TypeError("a column that held numbers in the fit is now a factor or text")
         return self.learnt[key]
 
     def sample(self, values: Any) -> tuple[Array, Array]:
@@ -55,6 +58,18 @@ def is_rows(value: Any, n: int) -> bool:
     """Whether there is a value for each of `n` rows."""
     shape = getattr(value, "shape", None)
     return isinstance(shape, tuple) and shape[:1] == (n,)
+
+
+def is_in_place(value: Any, n: int) -> bool:
+    """Whether a value is one number, or evidently has the `n` rows in their order."""
+    labelled = isinstance(value, pd.Series | pd.DataFrame) and value.index.equals(pd.RangeIndex(n))
+    return labelled or isinstance(value, Vector) or np.isscalar(value)
+
+
+def repetitions(counts: Array, function: str, remedy: str) -> Array:
+    """Each row's position, as often as its frequency."""
+    limits.reserve(20 * counts.sum(), f"{function}(), with a row for each frequency,", remedy)
+    return np.repeat(np.arange(len(counts)), counts.astype(int))
 
 
 def plain(value: Any) -> Any:

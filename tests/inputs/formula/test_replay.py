@@ -31,6 +31,9 @@ LEARNT = [
     "interaction(g, k > 1)",
     "I(k %in% (2 * k))",
     "I(round(a) %in% c(k, -1)) + I(k not in k + 2)",
+    "I(a - mean(a[g == 'lo'])):b",
+    "I(a > quantile(a[a > 0], 0.3)) + I(b > median(x = e.dropna()))",
+    "I(a - mean(np.sort(a)) + sum(b[k > 1]) / length(b[k > 1])):b",
 ]
 
 
@@ -66,7 +69,8 @@ def test_frequencies_are_repeated_rows(terms):
     "terms",
     ["rank(a)", "a.rank()", "I(e.fillna(e.mean()))", "a.clip(upper=a.quantile(0.99))",
      "winsorise(a)", "I(impute(e) + 0 * e.isna())", "pd.qcut(a, 3)", "a.cumsum()", "I(a / len(a))",
-     "I(a - a.groupby(g).transform('mean'))", "matrix"],
+     "I(a - a.groupby(g).transform('mean'))", "matrix", "I(a - b * (a @ b) / (b @ b))",
+     "e.ffill()", "e.interpolate()"],
 )  # fmt: skip
 def test_what_would_be_estimated_again_is_refused(terms, size):
     data = frame(0, size).assign(e=lambda d: d.a.mask(d.index == 103))
@@ -110,3 +114,31 @@ def test_columns_that_depend_on_the_rows_are_refused():
 def test_pythons_own_estimates_say_that_they_ignore_frequencies():
     with pytest.warns(CanCorrWarning, match="counts each row once"):
         CanCorr.from_formula("u ~ I(a > np.median(a))", D, freq_weights="f")
+
+
+def test_a_callers_mask_is_repeated_with_the_rows():
+    chosen, repeated = (D.k > 1).to_numpy(), D.loc[D.index.repeat(D.f)]
+    counted = CanCorr.from_formula(
+        "u ~ I(a - mean(a[chosen])):b", D, freq_weights="f", context={"chosen": chosen}
+    )
+    made = repeated.assign(z=(repeated.a - repeated.a[repeated.k > 1].mean()) * repeated.b)
+    close(counted.fit().cancorr, [abs(made.u.corr(made.z))])
+
+
+def test_a_product_with_given_weights_is_replayed():
+    res = CanCorr.from_formula("u ~ I(cbind(a, b) @ np.array([1, 2]))", D).fit()
+    close(res.x.transform(D[:3]), res.x.scores[:3])
+
+
+def test_a_column_that_has_become_a_factor_is_refused():
+    res = CanCorr.from_formula("u ~ as.numeric(k)", D).fit()
+    with pytest.raises(CanCorrError, match="held numbers in the fit"):
+        res.x.transform(D.astype({"k": "category"}))
+
+
+@pytest.mark.parametrize(
+    "term", ["e.combine_first(b)", "e.add(b, fill_value=0)", "np.fmax(e, b)", "impute(e)"]
+)
+def test_a_filled_gap_is_not_put_back_in_silence(term):
+    with pytest.warns(CanCorrWarning, match="counts as missing in 1 row"):
+        assert CanCorr.from_formula(f"u ~ {term}", D).fit().nobs == len(D) - 1
