@@ -4,36 +4,51 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable
+from itertools import product, takewhile
 
-import numpy as np
 import pandas as pd
 
-from pycancor.errors import listing, quote, warn
+from pycancor.core.linalg import Array
+from pycancor.errors import listing, plural, quote, warn
 from pycancor.files.decoding import option
 from pycancor.files.typed import Labels
 
-_CODE = re.compile(r"-?(9+(\.9+)?|99+[678]|88+|77+)")
+_CODE = re.compile(r"-?(9+(\.9+)?|9+[678]|88+|77+)")
 
 
 def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.12g}"))
 
 
+def _scale(distinct: Array) -> Array:
+    """Values in order, without the codes at either end that lie over twice their range away."""
+    low, high = (len([*takewhile(_is_code, each)]) for each in (distinct, distinct[::-1]))
+    cuts = product(range(low + 1), range(len(distinct) - high, len(distinct) + 1))
+    scales = (
+        distinct[start:stop]
+        for start, stop in cuts
+        if stop - start > 1
+        and all(
+            distinct[at] - distinct[at - 1] > 2 * (distinct[stop - 1] - distinct[start])
+            for at in {start, stop} - {0, len(distinct)}
+        )
+    )
+    return min(scales, key=len, default=distinct)
+
+
 def check_far_codes(name: Hashable, column: pd.Series) -> None:
-    """Warn of a repeated value such as 999, at over twice the others' range from them."""
-    for end in (column.min(), column.max()):
-        if pd.isna(end) or not _is_code(end):
-            continue
-        distinct = column.dropna().unique()
-        outer = [v for v in distinct[np.abs(distinct) >= 0.9 * abs(end)] if _is_code(v)]
-        others = np.setdiff1d(distinct, outer).astype(float)
-        count = int((column == end).sum())
-        if count > 1 and len(others) > 1 and np.abs(others - end).min() > 2 * np.ptp(others):
-            warn(
-                f"Column {quote(name)} has {end:g} in {count:,} rows, and its other values lie "
-                f"from {others[0]:g} to {others[-1]:g}. If that is a code for missing, pass "
-                f"{option('na', f'{end:g}')}."
-            )
+    """Warn of repeated values such as 999, at over twice the others' range from them."""
+    if not any(pd.notna(end) and _is_code(end) for end in (column.min(), column.max())):
+        return
+    counts = column.value_counts().sort_index()
+    scale = _scale(counts.index.to_numpy(dtype=float))
+    far = counts[(counts.index < scale[0]) | (counts.index > scale[-1])]
+    for code, count in far.items() if (far > 1).any() else ():
+        warn(
+            f"Column {quote(name)} has {code:g} in {plural(count, 'row')}, and its other values "
+            f"lie from {scale[0]:g} to {scale[-1]:g}. If that is a code for missing, pass "
+            f"{option('na', f'{code:g}')}."
+        )
 
 
 def check_labelled_codes(name: Hashable, column: pd.Series, labels: Labels) -> bool:

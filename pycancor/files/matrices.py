@@ -41,6 +41,25 @@ def _placed(rows: list[list[float]]) -> np.ndarray:
     return matrix
 
 
+def _with_diagonal(matrix: Array, names: list[str], above: list[str]) -> tuple[Array, list[str]]:
+    """A triangle whose rows and columns are named one step apart lacks its diagonal. Add that."""
+    if len(names) < 2 or len(above) != len(names) or sorted(names) == sorted(above):
+        return matrix, names
+    if above[1:] == names[:-1]:
+        padding, names = ((1, 0), (0, 1)), [above[0], *names]
+    elif above[:-1] == names[1:]:
+        padding, names = ((0, 1), (1, 0)), [*names, above[-1]]
+    else:
+        return matrix, names
+    matrix = np.pad(matrix, padding, constant_values=np.nan)
+    if np.nanmax(np.abs(matrix)) > 1:
+        raise CanCorrError(
+            "The matrix has no diagonal, and holds no correlations. Add its variances."
+        )
+    np.fill_diagonal(matrix, np.where(np.isnan(matrix.diagonal()), 1.0, matrix.diagonal()))
+    return matrix, names
+
+
 def read_matrix(
     records: Sequence[Record], decimal: str | None, missing: Collection[str]
 ) -> pd.DataFrame:
@@ -69,11 +88,12 @@ def read_matrix(
         ):
             raise CanCorrError(f"The matrix has {cell!r}, which is not a number. Correct it.")
     filled = [max((j + 1 for j, cell in enumerate(row) if cell), default=0) for row in body]
-    matrix = _placed(
-        [[_number(cell, mark) for cell in row[:n]] for row, n in zip(body, filled, strict=True)]
-    )
-    above = [clean_name(cell) for cell in rows[first - 1] if cell][-len(matrix) :] if first else []
+    values = [
+        [_number(cell, mark) for cell in row[:n]] for row, n in zip(body, filled, strict=True)
+    ]
+    above = [clean_name(cell) for cell in rows[first - 1] if cell][-len(values) :] if first else []
     names = [clean_name(row[0]) for row in rows[first : last + 1]] if beside else above
+    matrix, names = _with_diagonal(_placed(values), names, above)
     if len(names) != len(matrix):
         names = above = [f"V{j}" for j in range(1, len(matrix) + 1)]
     table = pd.DataFrame(matrix, names, above if sorted(above) == sorted(names) else names)
@@ -101,11 +121,13 @@ def is_matrix(records: Sequence[Record], decimal: str | None, missing: Collectio
 
 
 def check_diagonal(values: Array) -> None:
-    """Warn of what may be correlations, with reliabilities or SDs on their diagonal."""
+    """Warn of what may be correlations, with reliabilities or SDs on their diagonal, or none."""
     diagonal = values.diagonal()
     beside = np.nan_to_num(values - np.diag(diagonal))
-    if np.all(diagonal >= 0.5) and np.any(diagonal != 1) and np.abs(beside).max() < 1:
+    cut = np.isnan(values).any() and np.all(diagonal < 1)
+    if (cut or np.all(diagonal >= 0.5)) and np.any(diagonal != 1) and np.abs(beside).max() < 1:
         warn(
             "The matrix was read as covariances, since its diagonal is not all 1. If it holds "
-            "correlations, with reliabilities or SDs on the diagonal, put ones there."
+            "correlations, with reliabilities or SDs on the diagonal or with the diagonal left "
+            "out, put ones there."
         )

@@ -38,6 +38,7 @@ def _statistics(values: Array) -> dict[str, float]:
     deviations = values - mean
     sd = sqrt(np.einsum("i,i", deviations, deviations) / n)
     found = {"sum": n * mean, "mean": mean, "SD": sd * sqrt(n / (n - 1)), "population SD": sd}
+    found |= {"variance": found["SD"] ** 2, "standard error": found["SD"] / sqrt(n)}
     for name, share in _BY_RANK.items():
         below, part = divmod(share * (n - 1), 1)
         found[name] = values[int(below)] * (1 - part) + values[int(below) + (part > 0)] * part
@@ -97,6 +98,9 @@ class _Foot:
             return None
         name, count = names.most_common(1)[0]
         numbered = re.search(r"\d$", self.label(row))
+        mixed = misses or count < len(chances)
+        if mixed and prod(chances) > _CHANCE and not _USUAL_LABEL.match(self.label(row)):
+            return None  # some statistic or other fits most ratings
         if name in _BY_RANK and (misses or numbered or self._repeats(given, rows)):
             return name, 1.0  # in sorted or closely related columns, such matches come together
         choices = comb(len(given), misses) * 8 ** (misses + len(chances) - count)
@@ -155,6 +159,13 @@ def summary_rows(columns: Sequence[Column], decimal: str | None) -> int:
                     f"{option('footer', '0')}."
                 )
             return rows
+        if len(sure) > 1:
+            warn(
+                f"{where(rows)} is the {top[0]} of the rows above, but was read as data, as the "
+                "rows below it are not all summaries. To leave it out with those, pass "
+                f"{option('footer', str(rows))}."
+            )
+            return 0
     for rows in range(min(_MOST_ROWS // 2, len(columns[0].cells) - 1), 0, -1):
         if _USUAL_LABEL.match(foot.label(rows)) and foot.is_apart(rows, rows):
             warn(

@@ -146,6 +146,8 @@ MATRICES = {
     "ragged": "A title\n" + ragged(LOWER) + "\nNote: all are significant",
     "ragged upper": "a,b,u,v\n" + ragged(LOWER.T, False, ","),
     "no diagonal": ",a,b,u\n" + ragged(LOWER.where(LOWER < 1), sep=","),
+    "no diagonal, no first row": LOWER.where(LOWER < 1).iloc[1:, :-1].to_csv(),
+    "no diagonal, no last row": LOWER.where(LOWER < 1).iloc[1:, :-1].T.to_csv(),
     "as in a paper": "Variable,1,2,3,4\n"
     + LOWER.map(lambda v: "" if v != v else "—" if v == 1 else f"{v}**".replace("0.", ".")).to_csv(
         header=False
@@ -187,3 +189,41 @@ def test_stale_summaries_are_pointed_out():
     text = NAMED[1:].to_csv() + NAMED.agg(["mean", "std"]).to_csv(header=False)
     with pytest.warns(CanCorrWarning, match="'mean'.* was read as data.*--footer 2"):
         read(text)
+
+
+def test_a_triangle_that_may_lack_its_diagonal():
+    with pytest.warns(CanCorrWarning, match="diagonal left out"):
+        read(".6\n.3 .4\n.2 .25 .5", matrix=True)
+    with pytest.raises(CanCorrError, match="Add its variances"):
+        read(",a,b\nb,6,\nc,3,4", matrix=True)
+
+
+@pytest.mark.parametrize("codes", [(888, 999), (97, 98, 99), (-99, -98), (-99, 77, 99)])
+def test_far_codes_do_not_hide_each_other(codes):
+    column = [*np.repeat(codes, 2), *D.b[2 * len(codes) :]]
+    with pytest.warns(CanCorrWarning, match="code for missing") as caught:
+        read(D.assign(b=column).to_csv(index=False))
+    assert [float(str(each.message).split()[3]) for each in caught] == list(codes)
+
+
+def test_the_top_of_a_scale_is_no_code():
+    assert len(read(D.assign(b=np.resize(range(94, 100), 12)).to_csv(index=False))) == 12
+
+
+@pytest.mark.parametrize("label", ["pilot", ""])
+def test_an_odd_label_makes_no_summary_of_ratings(label):
+    for seed in range(20):
+        table = pd.DataFrame(
+            np.random.default_rng(seed).integers(1, 6, (30, 5)), columns=[*"abcde"]
+        )
+        table.index = [*(f"P{i}" for i in range(29)), label]
+        assert len(read(table.to_csv(index_label="id"))) == 30
+
+
+def test_summaries_without_labels():
+    table = frame(0, 40)[[*"abuv"]].round(2)
+    known, other = (table.agg(["mean", "std", *more]) for more in (["sem", "var"], ["skew"]))
+    with pytest.warns(CanCorrWarning, match="was left out"):
+        assert len(read(pd.concat([table, known.round(3)]).to_csv(index=False))) == 40
+    with pytest.warns(CanCorrWarning, match="Line 42.* was read as data.*--footer 3"):
+        assert len(read(pd.concat([table, other.round(3)]).to_csv(index=False))) == 43
