@@ -59,6 +59,11 @@ AWKWARD = {
 CLUSTERED = {
     "20 groups of 10: ρ = 0.7, 0, 0": Design(200, 3, 3, (0.7,), sizes=(10,)),
     "50 groups of 2 to 6: ρ = 0.7, 0.4, 0": Design(200, 3, 3, (0.7, 0.4), sizes=(2, 3, 4, 5, 6)),
+    "30 groups of 10 with trends: ρ = 0.7, 0": Design(300, 2, 2, (0.7,), sizes=(10,), slopes=True),
+    "30 groups of 10 with trends: all 0": Design(300, 2, 2, sizes=(10,), slopes=True),
+    "20 groups of 2 to 21, three covariates: ρ = 0.7, 0": Design(
+        230, 2, 2, (0.7,), nuisance=3, sizes=tuple(range(2, 22)), of_clusters=True
+    ),
 }
 PLANNED = {
     "ρ = 0.3; 4 + 4, n = 200": Design(200, 4, 4, (0.3,)),

@@ -20,6 +20,8 @@ class Design:
         How many blocks there are. Both sets share their means.
     sizes
         The sizes of clusters, repeated to fill the rows. The intraclass correlation is 0.5.
+    slopes
+        Whether each cluster also has a trend of its own, over its rows.
     nuisance, of_clusters
         How many covariates there are, and whether they are constant within clusters.
     levels
@@ -37,6 +39,7 @@ class Design:
     sizes: tuple = ()
     of_clusters: bool = False
     levels: int = 0
+    slopes: bool = False
 
     @property
     def truth(self):
@@ -57,6 +60,9 @@ class Design:
         if self.sizes:
             both += rng.standard_normal(shape)[groups]
             z = rng.standard_normal(z.shape)[groups] + z * (not self.of_clusters)
+        if self.slopes:
+            visit = np.arange(self.n) - np.searchsorted(groups, groups)
+            both += (visit - visit.mean())[:, None] * rng.standard_normal(shape)[groups]
         for k, r in enumerate(self.rho):
             both[:, self.p + k] = r * both[:, k] + np.sqrt(1 - r**2) * both[:, self.p + k]
         if self.shared_tails:

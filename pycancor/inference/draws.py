@@ -45,8 +45,6 @@ class Clusters:
     """Rows that move together. Each of `strata` is the (clusters, rows) that trade places."""
 
     strata: list[Array]
-    mixed: bool = False
-    """Whether rows are also shuffled within their cluster, and so do not keep their order."""
 
     @classmethod
     def of(cls, groups: Array, blocks: Array) -> Clusters:
@@ -61,8 +59,7 @@ class Clusters:
         """`size` permutations of the rows, as (size, n)."""
         order = np.empty((size, sum(rows.size for rows in self.strata)), dtype=int)
         for rows in self.strata:
-            moved = rows[permutations(rng, size, len(rows), None)]
-            order[:, rows] = rng.permuted(moved, axis=2) if self.mixed else moved
+            order[:, rows] = rows[permutations(rng, size, len(rows), None)]
         return order
 
     def _numbered(self, number: Callable[[Array], Array]) -> Array:

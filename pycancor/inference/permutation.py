@@ -115,10 +115,44 @@ def by_clusters(
     moving: Array, fixed: Array, nuisance: Array, clusters: draws.Clusters, rng: np.random.Generator
 ) -> Shuffler:
     """Permute whole `clusters` of the rows of `moving`, and take `nuisance` out again each time."""
-    groups, q = clusters.members, fixed.shape[1]
+    groups = clusters.members
+
+    def move(by_column: Array, size: int, still: Array) -> Array:
+        return _crossed(by_column, clusters.permutations(rng, size), still)
+
+    free = max(groups.max() + 1 - len(clusters.strata), 1)
+    return _readjusted(move, moving, fixed, nuisance, groups, free)
+
+
+def by_signs(
+    moving: Array, fixed: Array, nuisance: Array, groups: Array, rng: np.random.Generator
+) -> Shuffler:
+    """Flip the sign of `moving` in whole `groups`, and take the mean and `nuisance` out again.
+
+    No row leaves its place, so the groups may have any sizes, and any trends within them.
+    """
+    count, n = groups.max() + 1, len(groups)
+
+    def move(by_column: Array, size: int, still: Array) -> Array:
+        signs = rng.choice([-1.0, 1.0], (size, 1, count))[:, :, groups]
+        return ((signs * by_column).reshape(-1, n) @ still).reshape(size, len(by_column), -1)
+
+    nuisance = np.column_stack([np.full(n, n**-0.5), nuisance])
+    return _readjusted(move, moving, fixed, nuisance, groups, count)
+
+
+def _readjusted(
+    move: Callable[[Array, int, Array], Array],
+    moving: Array,
+    fixed: Array,
+    nuisance: Array,
+    groups: Array,
+    free: int,
+) -> Shuffler:
+    """`move` whole `groups`, whose means have `free` dimensions, and take `nuisance` out again."""
+    q = fixed.shape[1]
     # Covariates that vary between clusters use up some of the few dimensions there, once in the
     # fit and again after each move. The data's own arrangement pays only once, so make up for that.
-    free = max(groups.max() + 1 - len(clusters.strata), 1)
     left = free - np.sum((nuisance - within(nuisance, groups)) ** 2)
     between = moving - within(moving, groups)
     moving = moving + between * (np.sqrt(free / max(left, 1.0)) - 1)
@@ -126,7 +160,7 @@ def by_clusters(
     still = np.hstack([fixed - nuisance @ (nuisance.T @ fixed), nuisance])
 
     def shuffle(size: int) -> Array:
-        cross, lost = np.split(_crossed(by_column, clusters.permutations(rng, size), still), [q], 2)
+        cross, lost = np.split(move(by_column, size, still), [q], 2)
         if not lost.size:
             return cross
         # Whiten from the last variate to the first, so that leaving out the first ones still works.

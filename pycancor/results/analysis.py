@@ -185,9 +185,5 @@ class Analysis:
             charts.coef(fit, sets, 0, True, self.bootstrap, 0.05),
             charts.redundancy(fit, sets),
             charts.heat(fit, sets),
-            *(
-                []
-                if self._found.influence is None
-                else [charts.influence(fit, self._found.influence)]
-            ),
+            *([] if self._found.influence is None else [charts.influence(self._found.influence)]),
         ]

@@ -11,7 +11,7 @@ from pycancor.errors import CanCorrError, plural
 from pycancor.inference.power import sample_size, unspiked
 from pycancor.report.document import bare
 from pycancor.results.fit import Fit
-from pycancor.results.influence import supported_without
+from pycancor.results.influence import LeftOut
 from pycancor.results.sample import Sample, sample_of
 from pycancor.results.sections import joined
 
@@ -38,38 +38,40 @@ def quick_sample(fit: Fit) -> Sample | None:
         return None
 
 
-def one_row(fit: Fit, table: pd.DataFrame, supported: int) -> Iterator[str]:
+def one_row(influence: LeftOut, supported: int) -> Iterator[str]:
     """The rows whose removal changes how many pairs are significant."""
-    now, counts, pvalues = supported_without(fit, table)
+    now, counts, pvalues = influence.supported()
     if now != supported:
         yield f"The result is on the edge: the approximate F supports {plural(now, 'pair')}."
     if now != supported or not len(changing := np.flatnonzero(counts != now)):
         return
     first = np.minimum(counts[changing], now)  # the pair whose test changes
     moved = np.abs(np.log(np.maximum(pvalues[changing, first], 1e-300) / 0.05))
-    row, pair = changing[moved.argmax()], first[moved.argmax()]
+    worst = np.lexsort((-moved, first))[0]  # the earliest pair matters most
+    row, pair = changing[worst], first[worst]
     verb = "is no longer" if counts[row] < now else "becomes"
-    yield (
-        f"Without {_row(table, row)}, pair {pair + 1} {verb} significant "
-        f"(r = {bare(table.iloc[row, 2 + pair])}, {p_value(pvalues[row, pair])})."
-    )
+    r = influence.table.iloc[row, 2 + pair]
+    what = f"{verb} significant (r = {bare(r)}, {p_value(pvalues[row, pair])})"
+    what = "does not exist" if np.isnan(r) else what
+    yield f"Without {_row(influence, row)}, pair {pair + 1} {what}."
     if others := len(changing) - 1:
         which = "any of " * (others > 1) + plural(others, "other row")
         yield f"Leaving out {which} changes the count too."
 
 
-def _row(table: pd.DataFrame, at: int) -> str:
-    noun, label = table.index.name, table.index[at]
+def _row(influence: LeftOut, at: int) -> str:
+    noun, label = influence.table.index.name, influence.table.index[at]
     label = ", ".join(map(str, label)) if isinstance(label, tuple) else label
-    return f"{noun if isinstance(noun, str) else 'row'} {label}"
+    copy = "one copy of " * bool(influence.counts[at] > 1)
+    return f"{copy}{noun if isinstance(noun, str) else 'row'} {label}"
 
 
-def large_shift(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
+def large_shift(influence: LeftOut) -> Iterator[str]:
     """A row without which the first correlation is much smaller, whatever the test."""
-    fall = np.nan_to_num(fit.solution.cor[0] - table["CC1"].to_numpy())
+    first = influence.table["CC1"].fillna(0).to_numpy()
+    fall = influence.roots.cor[0] - first
     if fall[at := int(fall.argmax())] >= _SHIFT:
-        rest = bare(table["CC1"].iloc[at])
-        yield f"Without {_row(table, at)}, the first correlation falls to {rest}."
+        yield f"Without {_row(influence, at)}, the first correlation falls to {bare(first[at])}."
 
 
 def heavy_tails(sample: Sample) -> Iterator[str]:

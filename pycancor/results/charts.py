@@ -25,7 +25,7 @@ from pycancor.report.document import largest
 from pycancor.results import describing
 from pycancor.results.bootstrap import QUANTITIES, BootstrapResults, check_bootstrap
 from pycancor.results.fit import Fit
-from pycancor.results.influence import supported_without
+from pycancor.results.influence import LeftOut
 from pycancor.results.variables import SetResults
 
 _MOST_GROUPS, _MOST_CELLS = 20, 40
@@ -77,13 +77,13 @@ def heat(fit: Fit, sets: Sequence[SetResults]) -> Heat:
     return Heat(table, f"Correlations{cut or ' of the variables'}", [len(rows[0])])
 
 
-def influence(fit: Fit, table: pd.DataFrame) -> Influence:
-    """From what `influence` returned."""
-    now, counts, _ = supported_without(fit, table)
+def influence(found: LeftOut) -> Influence:
+    """The first correlation without each row."""
+    table, (now, counts, _) = found.table, found.supported()
     marked = (table["pvalue"].to_numpy() <= 0.05) | (counts != now)
     known = table["CC1"].notna().to_numpy()
     points = table[["leverage", "CC1"]].to_numpy()
-    return Influence(points[known], table.index[known], marked[known], fit.solution.cor[0])
+    return Influence(points[known], table.index[known], marked[known], found.roots.cor[0])
 
 
 def scores(fit: Fit, sets: Sequence[SetResults], pair: int, hue: Any) -> Scores:

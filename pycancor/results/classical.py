@@ -23,7 +23,7 @@ from pycancor.results.bootstrap import BootstrapResults, bootstrap
 from pycancor.results.claims import claim
 from pycancor.results.corr_test import CorrTest
 from pycancor.results.fit import Fit
-from pycancor.results.influence import influence
+from pycancor.results.influence import LeftOut, influence
 from pycancor.results.lacking import Lacking
 from pycancor.results.normal_theory import NormalTheory
 from pycancor.results.paired import Results
@@ -129,9 +129,12 @@ class CanCorrResults(Results[VariableSet], NormalTheory):
         Returns
         -------
         DataFrame with a row for each observation: leverage in both sets together, its pvalue for
-        normal data (with Bonferroni's correction), and CC1, CC2, ... Those are NaN if a set would
-        lose rank without the row.
+        normal data (with Bonferroni's correction), and CC1, CC2, ... Those are NaN for a pair that
+        would not exist without the row.
         """
+        return self._left_out().table
+
+    def _left_out(self) -> LeftOut:
         return influence(sample_of(self._whole("`influence`"), "`influence`"))
 
     def plot_influence(self, ax: Axes | None = None) -> Figure:
@@ -139,7 +142,7 @@ class CanCorrResults(Results[VariableSet], NormalTheory):
 
         Rows that are far out, or that change the number of significant pairs, are marked.
         """
-        return figure(charts.influence(self._classical, self.influence()), ax)
+        return figure(charts.influence(self._left_out()), ax)
 
     def approximation_error(self, k: int) -> geometry.ApproximationError:
         """What the first `k` pairs leave of the covariances: `xx`, `yy`, `xy` and their `rms`."""

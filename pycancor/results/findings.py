@@ -16,7 +16,7 @@ from pycancor.results import cautions, describing
 from pycancor.results.bootstrap import BootstrapResults
 from pycancor.results.cautions import p_value
 from pycancor.results.fit import Fit
-from pycancor.results.influence import influence
+from pycancor.results.influence import LeftOut, influence
 from pycancor.results.sample import Sample
 from pycancor.results.sections import Account, joined
 from pycancor.results.variables import SetResults
@@ -45,11 +45,33 @@ class Findings:
         return self.account.tables["wilks_test.exact"]["pvalue"] if tested else None
 
     @cached_property
-    def supported(self) -> int:
-        """How many pairs are worth reading. With no test that is the first, unless forced to 1."""
+    def _significant(self) -> int:
+        """With no test the first pair counts, unless it is forced to 1."""
         if self.pvalues is None:
             return int(not self.account.classical)
         return int(asymptotic.significant(self.pvalues.to_numpy()))
+
+    @cached_property
+    def _alike(self) -> int:
+        """How many leading pairs of the test are the fit's."""
+        about = {} if self.permutation is None else self.permutation.attrs
+        return int(about.get("alike", self.fit.pairs))
+
+    @property
+    def supported(self) -> int:
+        """How many pairs are worth reading."""
+        return min(self._significant, self._alike)
+
+    @cached_property
+    def tested(self) -> pd.Series | None:
+        """The correlations of the pairs that a permutation test formed, if it formed its own."""
+        if self.permutation is None or "alike" not in self.permutation.attrs:
+            return None
+        onward = self.permutation["statistic"]
+        own = (onward - onward.shift(-1, fill_value=0)).fillna(np.inf).clip(lower=0)
+        cor = np.sqrt(-np.expm1(-own))
+        same = self._alike == len(cor) and np.allclose(cor, self.fit.solution.cor, 0, 1e-6)
+        return None if same else cor
 
     @cached_property
     def described(self) -> pd.DataFrame:
@@ -61,8 +83,8 @@ class Findings:
         return cautions.quick_sample(self.fit) if self.account.classical else None
 
     @cached_property
-    def influence(self) -> pd.DataFrame | None:
-        """What `influence` returns, where that is quick."""
+    def influence(self) -> LeftOut | None:
+        """What each row does to the fit, where that is quick."""
         return influence(self._sample) if self._sample else None
 
     @property
@@ -79,10 +101,12 @@ class Findings:
             r += f", Wilks' lambda {wilks}, F({df}) = {row['F']:.2f}"
         elif self.permutation is not None and self.permutation.attrs.get("held_out"):
             r = f"fitted {r}, held-out r = {bare(self.permutation['statistic'].iloc[pair])}"
+        elif self.tested is not None:
+            r = f"r = {bare(self.tested.iloc[pair])} as tested"
         return f"{r}, {'exact ' * (self.permutation is None)}{p_value(self.pvalues.iloc[pair])}"
 
     def _verdict(self) -> str:
-        fit, count, noun = self.fit, self.supported, self._noun
+        fit, count, noun = self.fit, self._significant, self._noun
         first = f"r = {bare(fit.solution.cor[0])}"
         if self.pvalues is None and self.account.classical:
             return (
@@ -98,6 +122,9 @@ class Findings:
                 "No test was run."
             )
         test = "Wilks' sequential test" if self.permutation is None else "the permutation test"
+        test += " within blocks" * (
+            self.permutation is not None and "blocks" in self.permutation.attrs
+        )
         if not count:
             return (
                 f"No {noun} is significant at 5% by {test} (the first has {self._evidence(0)}), so "
@@ -113,6 +140,22 @@ class Findings:
         return " ".join(
             [f"{among} {'is' if count == 1 else 'are'} significant at 5% by {test}.", *shown]
         )
+
+    def _others(self) -> list[str]:
+        """That some significant pairs are not the fit's."""
+        if self.supported == self._significant:
+            return []
+        assert self.permutation is not None
+        means = "the blocks" if "blocks" in self.permutation.attrs else "the places within groups"
+        remedy = (
+            f"the means of {means}. To fit them, make {means} a covariate"
+            if {"blocks", "groups"} & self.permutation.attrs.keys()
+            else "the means. To fit them, centre the data"
+        )
+        return [
+            f"From pair {self._alike + 1} on, the test's pairs are not the fit's, and none is "
+            f"interpreted: the test leaves out {remedy}."
+        ]
 
     def _held_out(self) -> list[str]:
         if self.cross_validation is not None:
@@ -174,12 +217,8 @@ class Findings:
             found.append("With fewer than 19 permutations, no p-value can reach 5%.")
         if self._sample and self.influence is not None:
             by_wilks = self.permutation is None
-            decisive = list(
-                cautions.one_row(fit, self.influence, self.supported) if by_wilks else ()
-            )
-            found += decisive or (
-                cautions.large_shift(fit, self.influence) if self.supported else ()
-            )
+            decisive = list(cautions.one_row(self.influence, self.supported) if by_wilks else ())
+            found += decisive or (cautions.large_shift(self.influence) if self.supported else ())
             found += cautions.heavy_tails(self._sample) if by_wilks else ()
         if classical and self.supported:
             found += [*cautions.perfect(fit), *cautions.unstable(fit, self.supported)]
@@ -204,7 +243,7 @@ class Findings:
             taken.append(
                 "The data are not centred, so correlations and variances include the means."
             )
-        found = [[*self._held_out(), self._verdict(), *taken]]
+        found = [[*self._held_out(), self._verdict(), *self._others(), *taken]]
         if self.supported:
             found.append(self._meaning())
         if warned := self._cautions():

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,33 +20,29 @@ from pycancor.results.fit import Fit
 from pycancor.results.sample import Sample, sample_of
 
 _PURPOSE = "`permutation_test`"
+_ALIKE = 0.8  # above √½, so that a variate can correlate so much with only one of the fit's
 
 
 @dataclass(frozen=True)
 class Scheme:
     """A test that is ready to run: the variates that move and those that stay, and how they move.
 
-    `statistic` is -ln Λ from each pair onward, and `cautions` are for the user.
+    `statistic` is -ln Λ from each pair onward, and `cautions` are for the user. The first `alike`
+    pairs are much the same as the fit's.
     """
 
     moving: Array
     fixed: Array
-    nuisance: Array
-    blocks: Array
-    clusters: draws.Clusters | None
+    shuffler: Callable[[np.random.Generator], permutation.Shuffler]
     statistic: Array
+    alike: int
     arrangements: int
     cautions: list[str]
 
     def pvalues(self, n_resamples: int, rng: np.random.Generator, tick: Tick) -> Array:
         """A p-value for each pair."""
-        parts = self.moving, self.fixed, self.nuisance
-        if self.clusters is None:
-            shuffle = permutation.by_rows(*parts, self.blocks, rng)
-        else:
-            shuffle = permutation.by_clusters(*parts, self.clusters, rng)
         whole = self.moving.T @ self.fixed
-        return permutation.pvalues(whole, shuffle, len(self.blocks), n_resamples, tick)
+        return permutation.pvalues(whole, self.shuffler(rng), len(self.fixed), n_resamples, tick)
 
 
 def _check_nested(groups: Array, blocks: Array) -> None:
@@ -118,12 +116,22 @@ def limits(blocks: Array, clusters: draws.Clusters | None) -> tuple[int, list[st
     return count, [caution] * (5 * stuck > len(blocks))
 
 
+def _alike(fitted: list[Array], tested: list[Array]) -> int:
+    """How many leading pairs of unit variates stay much as they were, in both sets."""
+    pairs = min(each.shape[1] for each in tested)
+    x, y = (
+        np.sum(a[:, :pairs] * b[:, :pairs], axis=0) for a, b in zip(fitted, tested, strict=True)
+    )
+    return int(np.cumprod((np.minimum(abs(x), abs(y)) >= _ALIKE) & (x * y > 0)).sum())
+
+
 def scheme(
     sample: Sample, blocks: Array | None, groups: Array | None, own_pairs: bool = False
 ) -> Scheme:
     """How to permute a sample, whose `blocks` and `groups` are numbered from 0.
 
-    With `own_pairs`, the test of `groups` is of the fit's own pairs, trends within them included.
+    With `own_pairs`, `groups` change signs and do not move. That tests the fit's own pairs, trends
+    within groups included.
     """
     fit = sample.fit
     if np.ptp(sample.loads[:, 0]) > 0:
@@ -151,11 +159,11 @@ def scheme(
     if groups is not None:
         groups = np.repeat(groups, repeats)
         _check_nested(groups, blocks)
-        clusters = replace(draws.Clusters.of(groups, blocks), mixed=own_pairs)
+        clusters = None if own_pairs else draws.Clusters.of(groups, blocks)
     count, cautions = limits(blocks, clusters)
     # No permutation changes the mean of the rows that share a place: those of a block, or all the
     # first visits. Such means could hide an association or pose as one, so they are taken out.
-    places = clusters.places if clusters and count >= 20 and not own_pairs else blocks
+    places = clusters.places if clusters and count >= 20 else blocks
     if places.any() or not fit.source.options.center:
         sets, statistic, lost = _within(sample, data, places, clusters is not None)
         cautions += lost
@@ -170,7 +178,15 @@ def scheme(
     # Move the set with fewer covariates, or else the narrower one, which is quicker.
     moving, fixed = sorted(range(2), key=lambda at: (len(sample.taken[at]), sets[at].shape[1]))
     nuisance = permutation.remainder(sets[moving], data[:, sample.taken[moving]], places)[1]
-    return Scheme(sets[moving], sets[fixed], nuisance, blocks, clusters, statistic, count, cautions)
+    parts = sets[moving], sets[fixed], nuisance
+    if clusters:
+        shuffler = partial(permutation.by_clusters, *parts, clusters)
+    elif groups is not None:
+        shuffler, count = partial(permutation.by_signs, *parts, groups), 2 ** int(groups.max())
+    else:
+        shuffler = partial(permutation.by_rows, *parts, blocks)
+    alike = _alike([data[:, own] for own in sample.own], sets)
+    return Scheme(sets[moving], sets[fixed], shuffler, statistic, alike, count, cautions)
 
 
 def permutation_test(
@@ -191,7 +207,7 @@ def permutation_test(
         "pvalue": np.pad(pvalue, beyond, constant_values=1),
     }
     table = labels.pair_table(columns)
-    table.attrs |= {"n_resamples": n_resamples, "cancorr": fit.signature}
+    table.attrs |= {"n_resamples": n_resamples, "cancorr": fit.signature, "alike": ready.alike}
     table.attrs |= {
         name: int(codes.max()) + 1 for name, codes in given.items() if codes is not None
     }

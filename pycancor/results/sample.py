@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pycancor.core import memory
-from pycancor.core.basis import distinct
+from pycancor.core.basis import Adjusted, distinct
 from pycancor.core.decomposition import Solution, decompose
 from pycancor.core.linalg import Array
 from pycancor.core.passes import summarise
@@ -45,13 +45,21 @@ class Sample:
         """The rows as they were given."""
         return self.batch.rows.take(self.used)
 
-    def refit(self, counts: Array) -> Solution | None:
-        """The solution with each row repeated `counts` times, or None if a set then loses rank."""
+    def _sets(self, counts: Array) -> list[Adjusted]:
         source, drawn = self.fit.source, counts > 0
         weights, repeats = self.loads[drawn, :1], counts[drawn, None]
         rows = Rows((self.raw[drawn],), len(weights), source.schema.width, False, weights, repeats)
-        sets = source.adjusted(summarise(rows, map(source.schema.inputs, range(2))))
-        spans = []
+        return source.adjusted(summarise(rows, map(source.schema.inputs, range(2))))
+
+    def afresh(self, counts: Array) -> Solution | None:
+        """The solution with each row repeated `counts` times, or None if a set is then constant."""
+        sets = self._sets(counts)
+        spans = [adjusted.span(self.fit.source.options.tol) for adjusted in sets]
+        return decompose(sets, spans) if all(each.rank for each in spans) else None
+
+    def refit(self, counts: Array) -> Solution | None:
+        """The same on the columns that the fit kept, or None if a set then loses rank."""
+        source, sets, spans = self.fit.source, self._sets(counts), []
         for adjusted, solved in zip(sets, self.fit.solution.sets, strict=True):
             assert solved.span is not None
             kept = solved.span.kept

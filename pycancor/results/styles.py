@@ -39,6 +39,8 @@ def _correlations(found: Findings) -> pd.DataFrame:
     columns = {"r" if len(found.sets) == 2 else "Mean r": cor}
     if found.cross_validation is not None:
         columns["Held-out r"] = found.cross_validation.mean()
+    if found.tested is not None:
+        columns["Tested r"] = found.tested
     if found.pvalues is not None:
         columns["p"] = found.pvalues
     return pd.DataFrame(columns).reindex(cor.index)

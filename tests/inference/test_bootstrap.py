@@ -184,6 +184,18 @@ def test_groups_are_drawn_whole(options):
     close(res.bootstrap(30, 3, groups=data.id).se(), np.std(again, axis=0, ddof=1), 1e-8)
 
 
+def test_groups_of_sizes_that_no_other_has_count_for_the_lower_limit():
+    groups = np.repeat(np.arange(30), [10] * 6 + list(range(11, 35)))
+    for seed in range(8):
+        x, noise = np.random.default_rng(seed).standard_normal((2, 30, 1))
+        boot = (
+            CanCorr((0.9 * x + 0.44 * noise)[groups], x[groups])
+            .fit()
+            .bootstrap(200, 0, groups=groups)
+        )
+        assert boot.conf_int()["lower"].iloc[0] > 0.5
+
+
 def test_too_few_groups():
     res = CanCorr(*sample()).fit()
     with pytest.warns(CanCorrWarning, match="only 4 `groups`"):

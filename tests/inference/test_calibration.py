@@ -27,3 +27,14 @@ def test_intervals_cover_every_pair():
     for held, width in calibration.coverage(design, 150, np.random.default_rng(0), 200).values():
         assert held.min() >= 0.95 - margin(0.05, 150)
         assert width[0] < 1.2 * 2 * 1.96 * (1 - 0.7**2) / np.sqrt(200)
+
+
+def test_trends_within_groups_do_not_lift_a_lower_limit_from_zero():
+    design, rng = (
+        calibration.CLUSTERED["30 groups of 10 with trends: all 0"],
+        np.random.default_rng(0),
+    )
+    boots = (design.fit(rng).bootstrap(100, rng, groups=design.labels[1]) for _ in range(200))
+    assert np.mean([each.conf_int()["lower"].iloc[0] > 0 for each in boots]) <= 0.05 + margin(
+        0.05, 200
+    )

@@ -3,7 +3,7 @@ import pytest
 from statsmodels.api import OLS, add_constant
 
 from pycancor import CanCorr, datasets
-from tests.support import as_printed, close, frame, sample
+from tests.support import as_printed, close, frame, sample, textbook_cancorr
 
 D = frame(0, 30).assign(site=[0, 1, *np.arange(28) // 4 + 2], v=lambda d: d.v.mask(d.index == 105))
 FORMULA = "u + v ~ a + b + c"
@@ -34,7 +34,18 @@ def test_one_copy_of_a_counted_row_is_left_out():
 def test_a_row_that_carries_a_rank():
     x, y = sample()
     x[:, 2] = np.arange(60) == 7
-    assert CanCorr(y, x).fit().influence()["CC1"].isna().tolist() == [row == 7 for row in range(60)]
+    rest = [np.delete(each, 7, axis=0) for each in (x[:, :2], y)]
+    table = CanCorr(y, x).fit().influence().iloc[:, 2:]
+    close(table.iloc[7, :2], textbook_cancorr(*rest))
+    assert table.isna().sum().tolist() == [0, 0, 1]
+
+
+@pytest.mark.filterwarnings("ignore::pycancor.CanCorrWarning")
+def test_a_row_that_hides_a_rank():
+    x, y = sample()
+    x[7] = 1e10
+    rest = [np.delete(each, 7, axis=0) for each in (x, y)]
+    close(CanCorr(y, x).fit().influence()["CC1"].iloc[7], textbook_cancorr(*rest)[0])
 
 
 def test_leverage_is_what_the_sets_add_to_the_hat_values():

@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.api import MANOVA, add_constant
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 from statsmodels.stats.weightstats import DescrStatsW
 
 from pycancor import CanCorr, CanCorrError, MultiCanCorr, datasets
 from pycancor.inference.power import unspiked
-from tests.support import close, frame, residuals, sample
+from tests.support import close, frame, residuals, sample, textbook_cancorr
 from validation.designs import Design
 
 DS = datasets.decathlon()
@@ -193,3 +194,48 @@ def test_sentences_say_no_more_than_is_so():
     assert "Pairs 2 and 3 have correlations too close" in lead(shared)
     sparse = CanCorr(*sample(0, 60, 30, 20)).fit_sparse(0.2, pairs=2).summary(style="apa")
     assert (sparse.tables[1]["Coef 1"] != 0).all()
+
+
+@pytest.mark.parametrize("style", ["full", "brief", "apa"])
+@pytest.mark.parametrize("kind", ["blocks", "groups"])
+def test_a_p_value_is_not_given_to_a_pair_that_was_not_tested(kind, style):
+    x, y = np.random.default_rng(0).standard_normal((2, 200, 2))
+    subject, visit = np.divmod(np.arange(200), 10)
+    place = subject if kind == "blocks" else visit
+    x[:, 0], y[:, 0], y[:, 1] = x[:, 0] + 3 * place, y[:, 0] + 3 * place, y[:, 1] + 0.6 * x[:, 1]
+    res = CanCorr(y, x).fit()
+    test = res.permutation_test(99, rng=0, **{kind: subject})
+    within = textbook_cancorr(*(residuals(each, np.eye(20)[place]) for each in (x, y)))
+    text = lead(res, style=style, permutation=test)
+    assert f"Pair 1 has r = {f'{within[0]:.2f}'[1:]} as tested, p = .010" in text
+    assert "the test's pairs are not the fit's" in text
+    assert "loadings" not in text
+    close(res.summary(style="brief", permutation=test).tables[1]["Tested r"], within)
+
+
+def test_pairs_that_blocks_hardly_change_are_interpreted():
+    res = fit(Design(200, 3, 3, (0.7,)))
+    text = lead(res, permutation=res.permutation_test(99, np.arange(200) % 4, 0))
+    assert "by the permutation test within blocks" in text
+    assert "The largest loadings of pair 1" in text
+
+
+def test_a_row_that_alone_carries_a_column_is_named():
+    rng = np.random.default_rng(1)
+    x, y = rng.normal(size=(60, 3)), rng.normal(size=(60, 2))
+    x[:, 2], y[7, 0] = np.arange(60) == 7, 6
+    rest = MANOVA(np.delete(y, 7, 0), add_constant(np.delete(x[:, :2], 7, 0)))
+    p = rest.mv_test([("x", np.eye(3)[1:])])["x"]["stat"].iloc[0, -1]
+    assert re.search(
+        rf"Without row 7, pair 1 is no longer significant \(r = .\d\d, p = {f'{p:.3f}'[1:]}\)",
+        lead(CanCorr(y, x).fit()),
+    )
+    assert "Without row 7, pair 1 does not exist" in lead(CanCorr(y, x[:, 2]).fit())
+
+
+def test_a_counted_row_loses_one_copy():
+    texts = (
+        lead(CanCorr(DS.endog[:k], DS.exog[:k], freq_weights=[2] * k).fit()) for k in range(20, 34)
+    )
+    named = [found for text in texts for found in re.findall(r"Without (.*?)athlete", text)]
+    assert set(named) == {"one copy of "}
