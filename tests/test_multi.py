@@ -180,3 +180,10 @@ def test_labels_of_penalties_and_covariates_are_not_ignored():
         res.evaluate(SETS, a)
     with pytest.raises(CanCorrError, match="Pass a dict"):
         res.transform(list(SETS.values()))
+
+
+def test_the_test_takes_equal_frequencies_for_repeated_rows():
+    sets = dict(zip("abc", np.random.default_rng(0).standard_normal((3, 60, 3)), strict=True))
+    counted = MultiCanCorr(sets, freq_weights=[2] * 60).fit()
+    repeated = MultiCanCorr({name: each.repeat(2, axis=0) for name, each in sets.items()}).fit()
+    close(counted.permutation_test(199, 0), repeated.permutation_test(199, 0))

@@ -24,6 +24,9 @@ class Design:
         Whether each cluster also has a trend of its own, over its rows.
     nuisance, of_clusters
         How many covariates there are, and whether they are constant within clusters.
+    families
+        Whether the clusters come in twos, each two with a covariate's level of its own. The
+        intraclass correlation is then 0.9.
     levels
         To cut each variable into so many classes.
     """
@@ -40,6 +43,7 @@ class Design:
     of_clusters: bool = False
     levels: int = 0
     slopes: bool = False
+    families: bool = False
 
     @property
     def truth(self):
@@ -58,7 +62,7 @@ class Design:
         both = rng.standard_t(self.tails, shape) if self.tails else rng.standard_normal(shape)
         z = rng.standard_normal((self.n, self.nuisance))
         if self.sizes:
-            both += rng.standard_normal(shape)[groups]
+            both += rng.standard_normal(shape)[groups] * (3 if self.families else 1)
             z = rng.standard_normal(z.shape)[groups] + z * (not self.of_clusters)
         if self.slopes:
             visit = np.arange(self.n) - np.searchsorted(groups, groups)
@@ -72,7 +76,9 @@ class Design:
             both += rng.standard_normal((self.blocks, shape[1]))[blocks]
         if self.levels:
             both = np.digitize(both, np.linspace(-1.5, 1.5, self.levels - 1))
-        return both[:, : self.p], both[:, self.p :], z if self.nuisance else None
+        if self.families:
+            z = np.eye(groups.max() // 2 + 1)[groups // 2, 1:]
+        return both[:, : self.p], both[:, self.p :], z if z.size else None
 
     def fit(self, rng):
         x, y, z = self.draw(rng)

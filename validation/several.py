@@ -22,6 +22,10 @@ CASES = {
         Design(120, 3, 6, nuisance=3, sizes=(4,), of_clusters=True),
         0.7,
     ),
+    "40 groups of 3, a covariate's level for each two": (
+        Design(120, 3, 6, sizes=(3,), families=True),
+        0.9,
+    ),
 }
 
 

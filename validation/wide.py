@@ -33,6 +33,10 @@ NULLS = {
         Design(120, 10, 4, nuisance=3, sizes=(4,), of_clusters=True),
         0.8,
     ),
+    "40 groups of 3, a covariate's level for each two": (
+        Design(120, 10, 4, sizes=(3,), families=True),
+        0.9,
+    ),
     "Second pair after ρ = 0.9: 10 + 4, n = 80": (Design(80, 10, 4, (0.9,)), 0.8),
 }
 

@@ -14,14 +14,13 @@ _TOLERANCE, _TUNING_ROUNDS = 1e-6, 25
 
 
 def project(g: Array, bound: float) -> Array:
-    """The vector of length 1, with absolute values that sum to at most `bound`, nearest to `g`."""
+    """The direction of the u that maximises g'u, with length at most 1 and Σ|u| at most `bound`."""
     size, length = np.abs(g), np.linalg.norm(g)
     if size.sum() <= bound * length or not length:
         return g / (length or 1.0)
     tied = size >= size.max() * (1 - 1e-12)
-    if bound**2 <= tied.sum():  # no threshold parts equal entries, so the first of them are kept
-        kept = np.sign(g) * (tied & (np.cumsum(tied) <= max(1, bound**2)))
-        return kept / np.linalg.norm(kept)
+    if bound**2 <= tied.sum():  # any mixture of equal entries is best, so they share alike
+        return np.sign(g) * tied / np.sqrt(tied.sum())
     a = np.sort(size)[::-1]
     gap, k = a[0] - np.append(a, 0.0), np.arange(1, len(a) + 1)  # gaps do not cancel, as `a` would
     sums, squares, below = np.cumsum(gap[:-1]), np.cumsum(gap[:-1] ** 2), gap[1:]

@@ -48,7 +48,12 @@ def _positions(given: Any, n: int) -> Array:
             f"`cv` has the position {rows.min() if rows.min() < 0 else rows.max()}, and the "
             f"model's rows are 0 to {n - 1}. Split the rows that the model was given."
         )
-    return np.unique(rows)
+    if len(distinct := np.unique(rows)) < len(rows):
+        raise CanCorrError(
+            "`cv` has a part that lists a row twice. List each once; to count a row more often, "
+            "give the model `freq_weights`."
+        )
+    return distinct
 
 
 def _given(cv: Any, used: Array, groups: Array | None) -> list[Split]:

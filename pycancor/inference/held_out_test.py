@@ -13,7 +13,7 @@ import numpy as np
 
 from pycancor.core import multiset
 from pycancor.core.linalg import Array
-from pycancor.inference import draws, folds
+from pycancor.inference import draws, folds, permutation
 from pycancor.inference.folds import Splits
 from pycancor.progress import Tick
 
@@ -23,6 +23,14 @@ Statistic = Callable[[Array], Array]
 def less(columns: Array, nuisance: Array) -> Array:
     """What regression on `nuisance` leaves of the columns."""
     return columns - nuisance @ (np.linalg.pinv(nuisance, 1e-7) @ columns)
+
+
+def for_groups(sets: Sequence[Array], nuisance: Array, groups: Array) -> tuple[list[Array], float]:
+    """The sets as they are to be permuted in whole `groups`, and the share left between those."""
+    basis, length, _ = np.linalg.svd(nuisance - nuisance.mean(axis=0), full_matrices=False)
+    left = permutation.share_left(basis[:, length > 1e-7], groups, max(groups.max(), 1))
+    moving = (permutation.restored(less(each, nuisance), groups, left) for each in sets[1:])
+    return [sets[0], *moving], left
 
 
 def of_scores(scores: Sequence[Array], nuisance: Array) -> Statistic:
@@ -90,6 +98,7 @@ def of_ridge(
 
 
 def pvalues(
+    of_data: Statistic,
     statistic: Statistic,
     shuffle: Callable[[int], Array],
     cells: int,
@@ -97,7 +106,7 @@ def pvalues(
     tick: Tick,
 ) -> tuple[Array, Array]:
     """The statistics and their one-sided p-values. Each permutation takes `cells` of memory."""
-    observed = statistic(np.sort(shuffle(1)))[0]
+    observed = of_data(np.sort(shuffle(1)))[0]
     count = np.zeros(len(observed))
     for size in draws.batches(n_resamples, cells):
         count += np.sum(statistic(shuffle(size)) >= observed - 1e-10, axis=0)

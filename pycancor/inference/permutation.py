@@ -141,6 +141,20 @@ def by_signs(
     return _readjusted(move, moving, fixed, nuisance, groups, count)
 
 
+def share_left(nuisance: Array, groups: Array, free: int) -> float:
+    """What an orthonormal `nuisance` leaves of the `free` dimensions between `groups`."""
+    return float(max(free - np.sum((nuisance - within(nuisance, groups)) ** 2), 1.0) / free)
+
+
+def restored(moving: Array, groups: Array, left: float) -> Array:
+    """Residuals, scaled up between `groups` where covariates have `left` only a share.
+
+    Covariates take theirs once in the fit, and again after each move. The data's own arrangement
+    pays only once.
+    """
+    return moving + (moving - within(moving, groups)) * (left**-0.5 - 1)
+
+
 def _readjusted(
     move: Callable[[Array, int, Array], Array],
     moving: Array,
@@ -151,11 +165,7 @@ def _readjusted(
 ) -> Shuffler:
     """`move` whole `groups`, whose means have `free` dimensions, and take `nuisance` out again."""
     q = fixed.shape[1]
-    # Covariates that vary between clusters use up some of the few dimensions there, once in the
-    # fit and again after each move. The data's own arrangement pays only once, so make up for that.
-    left = free - np.sum((nuisance - within(nuisance, groups)) ** 2)
-    between = moving - within(moving, groups)
-    moving = moving + between * (np.sqrt(free / max(left, 1.0)) - 1)
+    moving = restored(moving, groups, share_left(nuisance, groups, free))
     by_column, gram = moving.T.copy(), moving.T @ moving
     still = np.hstack([fixed - nuisance @ (nuisance.T @ fixed), nuisance])
 

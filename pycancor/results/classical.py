@@ -162,6 +162,7 @@ class CanCorrResults(Results[VariableSet], NormalTheory):
             The number of pairs. With all of them, the default, this is least squares, unless the
             sets have different covariates. Then it is the regression of Y on its covariates, plus
             that of what they leave of Y on what X's leave of X, which can be far worse.
+            After `fit_pca` it is least squares between the components that were kept.
         partial : table, optional
             The new rows' covariates, if they are not among the columns of `exog`.
 

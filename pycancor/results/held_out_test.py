@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,18 +98,28 @@ class Trial:
 
     def _run(
         self,
-        statistic: held_out_test.Statistic,
+        statistic_of: Callable[[Sequence[Array]], held_out_test.Statistic],
+        sets: Sequence[Array],
+        nuisance: Array,
         rows: Array,
         cells: int,
         how: str,
         is_held_out: bool = True,
     ) -> pd.DataFrame:
         clusters, blocks = None, np.zeros(len(rows), dtype=int)
+        of_data = statistic = statistic_of(sets)
         if self.groups is not None:
-            clusters = draws.Clusters.of(
-                np.unique(self.groups[rows], return_inverse=True)[1], blocks
-            )
-            how += ", moving whole groups"
+            groups = np.unique(self.groups[rows], return_inverse=True)[1]
+            clusters, how = draws.Clusters.of(groups, blocks), how + ", moving whole groups"
+            if nuisance.shape[1] > 1:
+                moving, left = held_out_test.for_groups(sets, nuisance, groups)
+                statistic = statistic_of(moving)
+                if left < 1 / 3:
+                    warn(
+                        "In the rows tested, the covariates take up most of what varies between "
+                        "`groups`. The test has little to go on, and may reject twice as often as "
+                        "it should. Use fewer such covariates, or a fit with no penalty."
+                    )
         for caution in permutation.limits(blocks, clusters)[1]:
             warn(caution)
 
@@ -121,7 +132,9 @@ class Trial:
             return np.array([one(size) for _ in self.fit.solution.sets[1:]])
 
         with bar(self.progress, "Permuting", self.n_resamples, "resample") as tick:
-            found = held_out_test.pvalues(statistic, shuffle, cells, self.n_resamples, tick)
+            found = held_out_test.pvalues(
+                of_data, statistic, shuffle, cells, self.n_resamples, tick
+            )
         table = labels.pair_table(dict(zip(("statistic", "pvalue"), found, strict=True)))
         about = f"{how}. {plural(self.n_resamples, 'permutation')}."
         table.attrs |= {"cancorr": self.fit.signature, "how": about, "held_out": is_held_out}
@@ -154,8 +167,12 @@ class Trial:
             points > 1
         )
         with threads.for_matrices(sets[0].shape[1]):
-            statistic = held_out_test.of_ridge(sets, nuisance, few, splits, pairs)
-            return self._run(statistic, self.rows, points * n * sets[1].shape[1], how)
+            statistic = partial(
+                held_out_test.of_ridge, nuisance=nuisance, grids=few, splits=splits, pairs=pairs
+            )
+            return self._run(
+                statistic, sets, nuisance, self.rows, points * n * sets[1].shape[1], how
+            )
 
     def _check_left(self, df: int) -> None:
         if df < 3:
@@ -166,7 +183,10 @@ class Trial:
 
     def of_eigenvalue(self, alphas: Sequence[float], remark: str) -> pd.DataFrame:
         """Permute several sets, and find their first eigenvalue at these penalties again."""
-        fit, n, (columns, nuisance), bases = self.fit, len(self.rows), self._read(self.rows), []
+        fit, n = self.fit, self.fit.source.moments.count
+        memory.reserve(4 * n * fit.source.schema.width, _PURPOSE, "Use a sample of the rows.")
+        rows = np.repeat(self.rows, n // len(self.rows))  # any frequencies are all equal
+        (columns, nuisance), bases = self._read(rows), []
         for own, solved, alpha in zip(columns, fit.solution.sets, alphas, strict=True):
             shrinker = Shrinker(solved.adjusted, None, fit.source.options.tol)
             weights = shrinker.weights(alpha, np.eye(shrinker.basis(alpha).shape[1]))
@@ -180,15 +200,17 @@ class Trial:
                 "The sets have too many columns for this test. Fit them with a penalty."
             )
         if self.groups is None:  # rows that are exchangeable, one fewer for each covariate
-            rows = exchangeable(
+            recoded = exchangeable(
                 np.hstack(bases), nuisance / nonzero(norms(nuisance)), np.zeros(n, dtype=int)
             )[0]
-            bases = np.hsplit(rows, np.cumsum(ranks)[:-1])
+            bases = np.hsplit(recoded, np.cumsum(ranks)[:-1])
         again = self.groups is not None and nuisance.shape[1] > 1
-        statistic = held_out_test.of_eigenvalue(bases, nuisance if again else None)
+        statistic = partial(held_out_test.of_eigenvalue, nuisance=nuisance if again else None)
         cells = int(ranks.sum() * (n + ranks.sum()))
         how = f"The first eigenvalue{remark}"
-        return self._run(statistic, self.rows[: len(bases[0])], cells, how, is_held_out=False)
+        return self._run(
+            statistic, bases, nuisance, rows[: len(bases[0])], cells, how, is_held_out=False
+        )
 
     def of_one_split(self) -> pd.DataFrame:
         """Fit and tune on most rows, and permute the scores of the rest."""
@@ -208,7 +230,8 @@ class Trial:
             found = own / nonzero(solved.adjusted.sd) @ solved.weights[:, : self.pairs]
             scores[:, : found.shape[1]] = found
         how = f"The correlation in {len(test):,} held-out rows, of a fit to {len(train):,}"
-        return self._run(held_out_test.of_scores(list(held), nuisance), test, 2 * held.size, how)
+        statistic = partial(held_out_test.of_scores, nuisance=nuisance)
+        return self._run(statistic, list(held), nuisance, test, 2 * held.size, how)
 
 
 def section(fit: Fit, table: Any) -> Section:

@@ -93,6 +93,11 @@ class Results(Fitted, PlotMethods, Generic[S]):
             raise CanCorrError(
                 "The fit's columns have no names to find in one table. Pass `exog` too."
             )
+        x, y = (set(each.names) for each in schema.sets)
+        if exog is None and x & y and not self._fit.source.options.formula:
+            raise CanCorrError(
+                "The sets' columns cannot be told apart by name in one table. Pass `exog` too."
+            )
         check_covariates(schema, partial)
         given = zip(
             (self.x, self.y),

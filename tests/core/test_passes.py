@@ -169,6 +169,16 @@ def test_rs_signs_do_not_depend_on_the_unit_of_the_weights():
     close(*(res.x.full_coef for res in fits))
 
 
+def test_a_change_in_a_constant_column_of_small_units_is_noticed():
+    x, y = sample(0, 530_000)
+    x[:, 0] = 1e-20
+    with pytest.warns(CanCorrWarning, match="constant"):
+        res = CanCorr(y, x).fit()
+    x[1000:2000, 0] = 2e-20
+    with pytest.raises(CanCorrError, match="changed since"):
+        _ = res.x.scores
+
+
 def test_many_rows_keep_the_digits_of_a_correlation_near_one():
     x, noise = sample(0, 20_000, 3, 1)
     y = x.sum(axis=1, keepdims=True) + 1e-5 * noise

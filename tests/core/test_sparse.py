@@ -5,6 +5,7 @@ from sklearn.linear_model import ElasticNet
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from pycancor.core import pmd
+from pycancor.core.lasso import Lasso
 from tests import recorded
 from tests.support import close, frame, residuals, sample
 
@@ -124,3 +125,28 @@ def test_the_report_and_plots_show_what_was_selected(tmp_path):
 def test_bad_options(options):
     with pytest.raises(CanCorrError, match=f"`{next(iter(options))}`"):
         CanCorr(*sample()).fit_sparse(**options)
+
+
+@pytest.mark.parametrize("penalty", [0.5, 0.7])
+def test_pmd_treats_identical_columns_alike(penalty):
+    x, noise, rest = np.random.default_rng(0).standard_normal((3, 60, 3))
+    res = CanCorr(x[:, 0] + noise[:, 0], np.c_[rest, np.tile(x[:, :1], 4)]).fit_sparse(
+        (penalty, 1), "pmd"
+    )
+    assert res.x.selected == ["x4", "x5", "x6", "x7"]
+    close(res.x.std_coef["CC1"][3:], 0.25)
+
+
+def test_each_point_of_the_tuning_path_has_its_own_penalty():
+    x, y = (
+        unit / np.linalg.norm(unit, axis=0)
+        for unit in (e - e.mean(axis=0) for e in sample(0, 200, 8, 6))
+    )
+    solver = Lasso([x, y], False, len(x))
+    path = solver.path(solver.grid)
+    assert len(path) == len(solver.grid)
+    for at, pair in path.items():
+        # At a lasso's solution, the largest correlation with the residuals is the penalty.
+        v, weights, u = pair.variates[1], pair.weights[1], pair.variates[0]
+        length = u @ v - solver.grid[at] * np.abs(weights).sum()
+        close(np.abs((u - length * v) @ y).max(), solver.grid[at], 1e-4)

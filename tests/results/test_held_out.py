@@ -18,6 +18,7 @@ from sklearn.model_selection import (
 
 from pycancor import CanCorr, CanCorrError, CanCorrWarning
 from tests.support import close, frame, sample
+from validation.designs import Design
 
 FITS = {
     "classical": lambda model: model.fit(),
@@ -190,3 +191,26 @@ def test_a_tuned_report_leads_with_its_held_out_correlation():
         assert words in text
     with pytest.raises(CanCorrError, match="`cross_validation`"):
         res.summary(cross_validation=pd.DataFrame(model.fit().cross_validate().to_numpy()))
+
+
+def test_a_row_listed_twice_is_refused():
+    with pytest.raises(CanCorrError, match="lists a row twice"):
+        CanCorr(*sample()).fit().cross_validate([(np.r_[0:40, 0:20], np.arange(40, 60))])
+
+
+def test_one_table_does_not_serve_sets_of_the_same_names():
+    x, y = (pd.DataFrame(each, columns=[*"pqr"]) for each in sample(0, 60, 3, 3))
+    with pytest.raises(CanCorrError, match="cannot be told apart"):
+        CanCorr(y, x).fit().evaluate(y)
+
+
+def test_covariates_of_groups_do_not_make_a_sparse_fit_significant():
+    design, rng = Design(120, 3, 3, sizes=(3,), families=True), np.random.default_rng(0)
+
+    def pvalue():
+        x, y, z = design.draw(rng)
+        res = CanCorr(y, x, partial=z).fit_sparse(0.8, "pmd")
+        return res.permutation_test(19, rng=rng, groups=design.labels[1])["pvalue"].item()
+
+    with pytest.warns(CanCorrWarning, match="most of what varies between"):
+        assert np.mean([pvalue() <= 0.05 for _ in range(250)]) < 0.05 + 3 * 0.014
