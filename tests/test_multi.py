@@ -187,3 +187,10 @@ def test_the_test_takes_equal_frequencies_for_repeated_rows():
     counted = MultiCanCorr(sets, freq_weights=[2] * 60).fit()
     repeated = MultiCanCorr({name: each.repeat(2, axis=0) for name, each in sets.items()}).fit()
     close(counted.permutation_test(199, 0), repeated.permutation_test(199, 0))
+
+
+def test_the_report_gives_the_largest_eigenvalue_there_can_be():
+    x = sample()[0]
+    res = MultiCanCorr({"a": x, "b": 2 * x, "c": x[:, ::-1]}).fit()
+    close(res.eigenvalues, 2)
+    assert "An eigenvalue of 2 would mean" in str(res.summary())

@@ -140,7 +140,7 @@ def test_pmd_treats_identical_columns_alike(penalty):
 def test_each_point_of_the_tuning_path_has_its_own_penalty():
     x, y = (
         unit / np.linalg.norm(unit, axis=0)
-        for unit in (e - e.mean(axis=0) for e in sample(0, 200, 8, 6))
+        for unit in (e - e.mean(axis=0) for e in sample(0, 40, 8, 6))
     )
     solver = Lasso([x, y], False, len(x))
     path = solver.path(solver.grid)

@@ -153,3 +153,12 @@ def test_limits():
 def test_the_tests_say_what_they_take_unequal_weights_for(weights, said):
     summary = CanCorr.from_formula("u + v ~ a + b", frame(), weights=weights).fit().summary()
     assert ["sampling weights" in each["note"] for each in summary.settings[2:5]] == [said] * 3
+
+
+@pytest.mark.parametrize("s", [30, 201])
+@pytest.mark.parametrize("tail", [0.9, 1e-3])
+def test_roy_of_many_roots_with_one_spare_row(s, tail):
+    # Their density is then homogeneous, so that all lie below x with the chance x^(pq/2).
+    log_x = np.log1p(-tail) / (s * (s + 3) / 2)
+    found = roy.pvalue(np.exp(log_x / 2), np.sqrt(-np.expm1(log_x)), s, s + 3, 2 * s + 4)
+    relative(found, tail)

@@ -110,3 +110,7 @@ def test_sample_size_for_the_error_of_the_variates():
 def test_bad_plans(call, message):
     with pytest.raises(CanCorrError, match=message):
         call()
+
+
+def test_the_power_of_large_sets_falls_to_the_level():
+    assert abs(power(1e-3, 25, 25, 70) - 0.05) < 0.01

@@ -214,3 +214,13 @@ def test_covariates_of_groups_do_not_make_a_sparse_fit_significant():
 
     with pytest.warns(CanCorrWarning, match="most of what varies between"):
         assert np.mean([pvalue() <= 0.05 for _ in range(250)]) < 0.05 + 3 * 0.014
+
+
+@pytest.mark.filterwarnings("ignore:`partial` column")
+def test_a_dependent_covariate_in_other_units_changes_nothing():
+    data = frame().assign(twice=lambda d: 1000 * d.z)
+    once, twice = (
+        CanCorr.from_formula(f"u + v ~ a + b | {z}", data).fit().cross_validate(rng=0)
+        for z in ("z", "z + twice")
+    )
+    close(twice, once)
