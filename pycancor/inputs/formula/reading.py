@@ -237,7 +237,9 @@ def _script(parts: Mapping[str, Terms], scope: Scope) -> Script:
     except PythonsOwn as error:
         return Script({}, {}, None, f"{quote(error.args[0])} is Python's")
     columns = scope.columns(list(writer.aliases))
-    if dated := [name for name, kind in columns.dtypes.items() if kind.kind in "mM"]:
-        return Script({}, {}, None, f"the times in {quote(dated[0])} are Python's")
+    if dated := {str(name) for name, kind in columns.dtypes.items() if kind.kind in "mM"}:
+        kept = (node for p in parts.values() for term in p.expansion.terms for node in term)
+        if used := [name for node in kept for name in scope.uses(node) if name in dated]:
+            return Script({}, {}, None, f"the times in {quote(used[0])} are Python's")
     columns = columns.set_axis(list(writer.aliases.values()), axis=1)
     return Script(texts, writer.constants, columns.copy(deep=columns.size <= COPY_CELLS), "")
