@@ -27,8 +27,8 @@ def less(columns: Array, nuisance: Array) -> Array:
 
 def for_groups(sets: Sequence[Array], nuisance: Array, groups: Array) -> tuple[list[Array], float]:
     """The sets as they are to be permuted in whole `groups`, and the share left between those."""
-    basis, length, _ = np.linalg.svd(nuisance - nuisance.mean(axis=0), full_matrices=False)
-    left = permutation.share_left(basis[:, length > 1e-7], groups, max(groups.max(), 1))
+    basis = permutation.basis_of(nuisance - nuisance.mean(axis=0))
+    left = permutation.share_left(basis, groups, max(groups.max(), 1))
     moving = (permutation.restored(less(each, nuisance), groups, left) for each in sets[1:])
     return [sets[0], *moving], left
 

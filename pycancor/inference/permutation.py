@@ -31,7 +31,7 @@ def exchangeable(columns: Array, nuisance: Array, blocks: Array) -> tuple[Array,
     one block Householder reflection, and no n by n matrix is formed.
     """
     columns, rows = within(columns, blocks), np.arange(len(blocks))
-    q = _basis(within(nuisance, blocks))
+    q = basis_of(within(nuisance, blocks))
     if not q.size:
         return columns, rows
     # Give up the rows that pin the nuisance variables down best.
@@ -67,16 +67,16 @@ def orthonormal(variates: Array) -> Array:
     return variates @ np.linalg.inv(np.linalg.cholesky(variates.T @ variates)).T
 
 
-def _basis(columns: Array) -> Array:
-    """An orthonormal basis of what is left of columns that had length 1."""
+def basis_of(columns: Array) -> Array:
+    """An orthonormal basis of what is left of columns whose length was about 1 or more."""
     q, length, _ = np.linalg.svd(columns, full_matrices=False)
     return q[:, length > _NOTHING]
 
 
 def remainder(own: Array, taken: Array, blocks: Array) -> tuple[Array, Array]:
     """Bases of a set within `blocks` once `taken` is out of it, and of `taken` within them."""
-    nuisance, rest = _basis(within(taken, blocks)), within(own, blocks)
-    return _basis(rest - nuisance @ (nuisance.T @ rest)), nuisance
+    nuisance, rest = basis_of(within(taken, blocks)), within(own, blocks)
+    return basis_of(rest - nuisance @ (nuisance.T @ rest)), nuisance
 
 
 def paired(bases: Sequence[Array]) -> tuple[list[Array], Array]:
